@@ -1,0 +1,134 @@
+package schemas
+
+import "time"
+
+// Envelope holds the fields that every input event has.
+type Envelope struct {
+	EventID    string    `json:"event_id"`
+	OccurredAt time.Time `json:"occurred_at"`
+	CustomerID string    `json:"customer_id"`
+}
+
+// PaymentFailed is a record of payment.failed.
+type PaymentFailed struct {
+	Envelope
+	SubscriptionID   string         `json:"subscription_id,omitempty"`
+	InvoiceID        string         `json:"invoice_id"`
+	InvoiceCreatedAt time.Time      `json:"invoice_created_at,omitzero"`
+	PaymentType      PaymentType    `json:"payment_type"`
+	Amount           int64          `json:"amount"`
+	Currency         string         `json:"currency"`
+	Decline          *Decline       `json:"decline,omitempty"`
+	PaymentMethod    *PaymentMethod `json:"payment_method,omitempty"`
+	// Slot is where the failed method came from, if the producer knows.
+	Slot       Slot       `json:"slot,omitempty"`
+	Billing    *Billing   `json:"billing,omitempty"`
+	Collection Collection `json:"collection,omitempty"`
+	// CollectedBy names a provider that retries this invoice itself. Such a chain is observed and never charged.
+	CollectedBy string `json:"collected_by,omitempty"`
+	// Timezone is the payer's IANA zone.
+	Timezone string            `json:"timezone,omitempty"`
+	Segment  string            `json:"segment,omitempty"`
+	Metadata map[string]string `json:"metadata,omitempty"`
+	// Signals are numbers of the user's own that learned timing may use.
+	Signals map[string]float64 `json:"signals,omitempty"`
+	// AttemptID marks the outcome, or the echo, of one of recoup's own attempts.
+	AttemptID string   `json:"attempt_id,omitempty"`
+	Contact   *Contact `json:"contact,omitempty"`
+}
+
+// PaymentSucceeded is a record of payment.succeeded.
+type PaymentSucceeded struct {
+	Envelope
+	SubscriptionID string `json:"subscription_id,omitempty"`
+	InvoiceID      string `json:"invoice_id"`
+	// AttemptID or ChargeID tells one of recoup's own attempts from a second payment.
+	AttemptID string `json:"attempt_id,omitempty"`
+	ChargeID  string `json:"charge_id,omitempty"`
+	// MayBeEcho is set by a producer that knows the invoice is paid but not by whom.
+	// Such an event is never reported as a second payment.
+	MayBeEcho bool `json:"may_be_echo,omitempty"`
+}
+
+// InvoiceVoided is a record of invoice.voided.
+type InvoiceVoided struct {
+	Envelope
+	SubscriptionID string `json:"subscription_id,omitempty"`
+	InvoiceID      string `json:"invoice_id"`
+}
+
+// SubscriptionCancelled is a record of subscription.cancelled.
+type SubscriptionCancelled struct {
+	Envelope
+	SubscriptionID string `json:"subscription_id"`
+}
+
+// PaymentMethodUpdated is a record of payment_method.updated.
+type PaymentMethodUpdated struct {
+	Envelope
+	SubscriptionID string        `json:"subscription_id,omitempty"`
+	PaymentMethod  PaymentMethod `json:"payment_method"`
+	Slot           Slot          `json:"slot"`
+}
+
+// Decline is a refusal as the gateway reported it.
+type Decline struct {
+	Code        string     `json:"code,omitempty"`
+	Vocabulary  Vocabulary `json:"vocabulary,omitempty"`
+	NetworkCode string     `json:"network_code,omitempty"`
+	AdviceCode  string     `json:"advice_code,omitempty"`
+}
+
+// PaymentMethod is a token and what is known of it. It never holds a card number.
+type PaymentMethod struct {
+	ID          string     `json:"id,omitempty"`
+	Type        MethodType `json:"type,omitempty"`
+	Network     string     `json:"network,omitempty"`
+	Funding     string     `json:"funding,omitempty"`
+	Country     string     `json:"country,omitempty"`
+	Fingerprint string     `json:"fingerprint,omitempty"`
+}
+
+// Billing places an invoice in its subscription's cycle.
+type Billing struct {
+	Interval      Interval  `json:"interval,omitempty"`
+	IntervalCount int       `json:"interval_count,omitempty"`
+	PeriodStart   time.Time `json:"period_start,omitzero"`
+	PeriodEnd     time.Time `json:"period_end,omitzero"`
+	Anchor        time.Time `json:"anchor,omitzero"`
+	Timezone      string    `json:"timezone,omitempty"`
+}
+
+// Contact is how to reach the payer. It must reach no log and no topic that is kept for ever.
+type Contact struct {
+	Name      string `json:"name,omitempty"`
+	Email     string `json:"email,omitempty"`
+	Locale    string `json:"locale,omitempty"`
+	UpdateURL string `json:"update_url,omitempty"`
+}
+
+// Input is one event of any input topic. Exactly one field is set.
+type Input struct {
+	Failed        *PaymentFailed         `json:"failed,omitempty"`
+	Succeeded     *PaymentSucceeded      `json:"succeeded,omitempty"`
+	Voided        *InvoiceVoided         `json:"voided,omitempty"`
+	Cancelled     *SubscriptionCancelled `json:"cancelled,omitempty"`
+	MethodUpdated *PaymentMethodUpdated  `json:"method_updated,omitempty"`
+}
+
+// Envelope returns the common fields of whichever event is set.
+func (in Input) Envelope() Envelope {
+	switch {
+	case in.Failed != nil:
+		return in.Failed.Envelope
+	case in.Succeeded != nil:
+		return in.Succeeded.Envelope
+	case in.Voided != nil:
+		return in.Voided.Envelope
+	case in.Cancelled != nil:
+		return in.Cancelled.Envelope
+	case in.MethodUpdated != nil:
+		return in.MethodUpdated.Envelope
+	}
+	return Envelope{}
+}
