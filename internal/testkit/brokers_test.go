@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -14,7 +15,7 @@ import (
 func TestPrefixDeletesOnlyItsOwnTopics(t *testing.T) {
 	brokers := testkit.Brokers(t)
 	t.Setenv("RECOUP_TEST_BROKERS", strings.Join(brokers, ","))
-	admin, err := kadm.NewOptClient(kgo.SeedBrokers(brokers...))
+	admin, err := kadm.NewOptClient(kgo.SeedBrokers(brokers...), kgo.MetadataMinAge(10*time.Millisecond))
 	if err != nil {
 		t.Fatal(err)
 	}
