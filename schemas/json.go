@@ -1,0 +1,204 @@
+package schemas
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+)
+
+// The wire types embed an event and shadow the fields that need more care than encoding/json gives them.
+
+type failedWire struct {
+	*PaymentFailed
+	OccurredAt       instant             `json:"occurred_at"`
+	InvoiceCreatedAt instant             `json:"invoice_created_at"`
+	Amount           *int64              `json:"amount"`
+	Billing          *billingWire        `json:"billing"`
+	Metadata         map[string]*scalar  `json:"metadata"`
+	Signals          map[string]*float64 `json:"signals"`
+}
+
+type billingWire struct {
+	Billing
+	PeriodStart instant `json:"period_start"`
+	PeriodEnd   instant `json:"period_end"`
+	Anchor      instant `json:"anchor"`
+}
+
+// inputFromJSON decodes, validates and normalises.
+func inputFromJSON(kind Kind, text []byte) (Input, error) {
+	in, err := parseInput(kind, text)
+	if err == nil {
+		err = in.normalise()
+	}
+	if err != nil {
+		return Input{}, err
+	}
+	return in, nil
+}
+
+func parseInput(kind Kind, text []byte) (Input, error) {
+	switch kind {
+	case KindPaymentFailed:
+		e, err := parseFailed(text)
+		return Input{Failed: e}, err
+	case KindPaymentSucceeded:
+		e := new(PaymentSucceeded)
+		return Input{Succeeded: e}, unmarshal(text, &struct {
+			*PaymentSucceeded
+			OccurredAt timeField `json:"occurred_at"`
+		}{e, timeField{&e.OccurredAt}})
+	case KindInvoiceVoided:
+		e := new(InvoiceVoided)
+		return Input{Voided: e}, unmarshal(text, &struct {
+			*InvoiceVoided
+			OccurredAt timeField `json:"occurred_at"`
+		}{e, timeField{&e.OccurredAt}})
+	case KindSubscriptionCancelled:
+		e := new(SubscriptionCancelled)
+		return Input{Cancelled: e}, unmarshal(text, &struct {
+			*SubscriptionCancelled
+			OccurredAt timeField `json:"occurred_at"`
+		}{e, timeField{&e.OccurredAt}})
+	case KindPaymentMethodUpdated:
+		e := new(PaymentMethodUpdated)
+		return Input{MethodUpdated: e}, unmarshal(text, &struct {
+			*PaymentMethodUpdated
+			OccurredAt timeField `json:"occurred_at"`
+		}{e, timeField{&e.OccurredAt}})
+	}
+	return Input{}, unknownKind(kind)
+}
+
+func parseFailed(text []byte) (*PaymentFailed, error) {
+	e := new(PaymentFailed)
+	w := failedWire{PaymentFailed: e}
+	if err := unmarshal(text, &w); err != nil {
+		return nil, err
+	}
+	e.OccurredAt, e.InvoiceCreatedAt = time.Time(w.OccurredAt), time.Time(w.InvoiceCreatedAt)
+	e.Amount = absentAmount
+	if w.Amount != nil {
+		e.Amount = max(*w.Amount, -1)
+	}
+	if b := w.Billing; b != nil {
+		e.Billing = &b.Billing
+		e.Billing.PeriodStart, e.Billing.PeriodEnd = time.Time(b.PeriodStart), time.Time(b.PeriodEnd)
+		e.Billing.Anchor = time.Time(b.Anchor)
+	}
+	e.Metadata = withoutNulls(w.Metadata, func(s scalar) string { return string(s) })
+	e.Signals = withoutNulls(w.Signals, func(f float64) float64 { return f })
+	return e, nil
+}
+
+func withoutNulls[From, To any](from map[string]*From, convert func(From) To) map[string]To {
+	var to map[string]To
+	for key, value := range from {
+		if value == nil {
+			continue
+		}
+		if to == nil {
+			to = make(map[string]To, len(from))
+		}
+		to[key] = convert(*value)
+	}
+	return to
+}
+
+// UnmarshalJSON takes a code that is a JSON number as its text.
+func (d *Decline) UnmarshalJSON(text []byte) error {
+	var w struct {
+		Code        scalar     `json:"code"`
+		Vocabulary  Vocabulary `json:"vocabulary"`
+		NetworkCode scalar     `json:"network_code"`
+		AdviceCode  scalar     `json:"advice_code"`
+	}
+	if err := json.Unmarshal(text, &w); err != nil {
+		return err
+	}
+	*d = Decline{string(w.Code), w.Vocabulary, string(w.NetworkCode), string(w.AdviceCode)}
+	return nil
+}
+
+// scalar is a string, or the text of a number or boolean.
+type scalar string
+
+func (s *scalar) UnmarshalJSON(text []byte) error {
+	switch text[0] {
+	case '"':
+		return json.Unmarshal(text, (*string)(s))
+	case '{', '[':
+		return &json.UnmarshalTypeError{Type: reflect.TypeFor[scalar]()}
+	case 'n':
+	default:
+		*s = scalar(text)
+	}
+	return nil
+}
+
+// instant is a time that fails with the one kind of error to which encoding/json adds the field's name.
+type instant time.Time
+
+func (t *instant) UnmarshalJSON(text []byte) error {
+	if string(text) == `""` || (*time.Time)(t).UnmarshalJSON(text) == nil {
+		return nil
+	}
+	// Go's parser wants less than RFC 3339 allows: a capital T and Z, and no JSON escapes.
+	var s string
+	if json.Unmarshal(text, &s) == nil {
+		if parsed, err := time.Parse(time.RFC3339, strings.Replace(strings.ToUpper(s), " ", "T", 1)); err == nil {
+			*t = instant(parsed)
+			return nil
+		}
+	}
+	return &json.UnmarshalTypeError{Type: reflect.TypeFor[instant]()}
+}
+
+// timeField is an instant that is stored elsewhere.
+type timeField struct{ to *time.Time }
+
+func (f *timeField) UnmarshalJSON(text []byte) error { return (*instant)(f.to).UnmarshalJSON(text) }
+
+// unmarshal replaces encoding/json's errors, which quote values and speak of Go types.
+func unmarshal(text []byte, into any) error {
+	err := json.Unmarshal(text, into)
+	if err == nil {
+		return nil
+	}
+	if bad, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && bad.Field != "" {
+		isEmbedded := func(part string) bool { return strings.ContainsFunc(part, unicode.IsUpper) }
+		field := strings.Join(slices.DeleteFunc(strings.Split(bad.Field, "."), isEmbedded), ".")
+		return fmt.Errorf("%s: %s", field, expectation(field, bad.Type))
+	}
+	if bad, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return fmt.Errorf("the record is not valid JSON at byte %d; send one whole object in each record", bad.Offset)
+	}
+	return errors.New("the record is not an event; check that it is an object whose times are RFC 3339")
+}
+
+func expectation(field string, want reflect.Type) string {
+	switch {
+	case field == "amount":
+		return amountRule
+	case field == "metadata":
+		return "must be an object whose values are strings, numbers or booleans"
+	case field == "signals":
+		return "must be an object whose values are numbers"
+	case want == reflect.TypeFor[instant]():
+		return "must be an RFC 3339 time with a zone, such as 2027-03-01T09:00:00Z"
+	case want.Kind() == reflect.String:
+		return "must be a string"
+	case want.Kind() == reflect.Bool:
+		return "must be true or false"
+	case want.Kind() == reflect.Struct:
+		return "must be an object"
+	case want.Kind() == reflect.Float64:
+		return "must be a number"
+	}
+	return "must be a whole number"
+}
