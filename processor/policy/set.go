@@ -1,0 +1,96 @@
+package policy
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/recoup/recoup/schemas"
+)
+
+// Set holds every policy of a configuration. It is read-only and safe for concurrent use.
+type Set struct {
+	rules    []rule
+	fallback *Policy
+}
+
+// New checks a configuration and builds its policies.
+// An error starts with the key at fault, as in "policy.rules[1].window: ...", and ends with the fix.
+func New(c Config) (*Set, error) {
+	s, err := newSet(c)
+	if err != nil {
+		return nil, fmt.Errorf("policy.%w", err)
+	}
+	return s, nil
+}
+
+func newSet(c Config) (*Set, error) {
+	networks, err := newNetworkRules(c.Networks)
+	if err != nil {
+		return nil, fmt.Errorf("networks.%w", err)
+	}
+	debits, err := newDebitSchemes(c.BankDebits)
+	if err != nil {
+		return nil, err
+	}
+	base := Policy{
+		Enabled:  c.Enabled,
+		types:    []schemas.PaymentType{schemas.PaymentRenewal},
+		scorer:   priors{},
+		networks: networks,
+		debits:   debits,
+	}
+	c.Preset = cmp.Or(c.Preset, defaultPreset)
+	s := &Set{}
+	if s.fallback, err = base.with(c.Settings); err != nil {
+		return nil, err
+	}
+	for i, r := range c.Rules {
+		path := fmt.Sprintf("rules[%d]", i)
+		r.Name = cmp.Or(r.Name, path)
+		if err := s.add(r); err != nil {
+			return nil, fmt.Errorf("%s.%w", path, err)
+		}
+	}
+	return s, nil
+}
+
+func (s *Set) add(r Rule) error {
+	if slices.ContainsFunc(s.rules, func(earlier rule) bool { return earlier.policy.Name == r.Name }) {
+		return fmt.Errorf("name: an earlier rule is also called %q; give each rule its own name", r.Name)
+	}
+	m, err := newMatcher(r.Match)
+	if err != nil {
+		return fmt.Errorf("match.%w", err)
+	}
+	if by := shadowing(s.rules, m); by != "" {
+		return fmt.Errorf("match: every failure that it matches goes to %s first; move this rule up or remove it", by)
+	}
+	p, err := s.fallback.with(r.Settings)
+	if err != nil {
+		return err
+	}
+	p.Name = r.Name
+	p.Enabled = p.Enabled && valueOr(r.Enabled, true)
+	s.rules = append(s.rules, rule{matcher: m, policy: p})
+	return nil
+}
+
+// For returns the policy of the first rule that matches a failure, or else the top-level one.
+func (s *Set) For(f *schemas.PaymentFailed) *Policy {
+	if i := firstMatch(s.rules, factsOf(f)); i >= 0 {
+		return s.rules[i].policy
+	}
+	return s.fallback
+}
+
+// Delays lists every distinct step of every configured schedule, shortest first.
+func (s *Set) Delays() []time.Duration {
+	all := slices.Clone(s.fallback.delays)
+	for _, r := range s.rules {
+		all = append(all, r.policy.delays...)
+	}
+	slices.Sort(all)
+	return slices.Compact(all)
+}
