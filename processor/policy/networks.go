@@ -62,7 +62,7 @@ func newNetworkRules(c Networks) (*networkRules, error) {
 		declinesPer30d:  valueOr(c.Mastercard.DeclinesPer30d, 35),
 		visaNever:       map[string]bool{},
 		mastercardNever: map[string]bool{},
-		neverReasons:    map[string]bool{},
+		neverReasons:    map[string]bool{"do_not_try_again": true},
 	}
 	if c.Visa.NeverCodes == nil {
 		c.Visa.NeverCodes = visaNeverCodes

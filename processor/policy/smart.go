@@ -44,11 +44,11 @@ func (p *Policy) nextSmart(s Situation, end time.Time) (Next, bool) {
 
 	// An even step leaves one share spare, so that an attempt that runs late does not cost the last one.
 	step := jitter(end.Sub(s.Previous)/time.Duration(left+1), 0.9, seed)
-	soon := jitter(55*time.Minute, 0.3, seed)
+	soon := min(jitter(55*time.Minute, 0.3, seed), step)
 
 	n := Next{Model: p.scorer.name()}
 	switch {
-	case p.faultMayHavePassed(&s, left) && soon < step && !s.NotBefore.After(s.Previous.Add(time.Hour)):
+	case p.faultMayHavePassed(&s, left) && !s.NotBefore.After(s.Previous.Add(time.Hour)):
 		n.At, n.Why = s.Previous.Add(soon), "within the hour, as technical faults pass quickly"
 	case roomy:
 		best := p.best(&s, g, hours, seed)

@@ -23,7 +23,7 @@ var vocabularies = []schemas.Vocabulary{
 func (p *Policy) Classify(d *schemas.Decline, m *schemas.PaymentMethod) classifier.Result {
 	r := p.networks.bind(classifier.Classify(d, m), m)
 	cell := p.cells[r.Reason]
-	own, overridden := p.override(d, r)
+	own, overridden := p.override(d, m, r)
 	r.Known = r.Known || overridden
 
 	verdict := cmp.Or(own.Verdict, cell.Verdict, r.Verdict)
@@ -38,14 +38,14 @@ func (p *Policy) Classify(d *schemas.Decline, m *schemas.PaymentMethod) classifi
 }
 
 // override finds the most specific override for a decline.
-func (p *Policy) override(d *schemas.Decline, r classifier.Result) (Override, bool) {
+func (p *Policy) override(d *schemas.Decline, m *schemas.PaymentMethod, r classifier.Result) (Override, bool) {
 	if len(p.overrides) == 0 {
 		return Override{}, false
 	}
 	if d != nil {
 		code := fold(d.Code)
 		for _, key := range [...]string{string(d.Vocabulary) + ":" + code, code} {
-			if o, ok := p.overrides[key]; ok {
+			if o, ok := p.overrides[key]; ok && !superseded(d, m, r) {
 				return o, true
 			}
 		}
@@ -55,6 +55,12 @@ func (p *Policy) override(d *schemas.Decline, r classifier.Result) (Override, bo
 	}
 	o, ok := p.overrides[r.Reason]
 	return o, ok
+}
+
+// superseded reports whether a network or advice code gave r another reason than d's own code has.
+func superseded(d *schemas.Decline, m *schemas.PaymentMethod, r classifier.Result) bool {
+	alone := classifier.Classify(&schemas.Decline{Code: d.Code, Vocabulary: d.Vocabulary}, m)
+	return alone.Known && alone.Reason != r.Reason
 }
 
 func (p *Policy) addOverrides(given map[string]Override) error {
