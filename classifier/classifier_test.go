@@ -194,11 +194,11 @@ func TestAdvice(t *testing.T) {
 }
 
 func TestOnlyAdviceGivesALeastWait(t *testing.T) {
-	for advice, hours := range map[string]time.Duration{
+	for advice, hours := range map[string]int{
 		"": 0, "02": 0, "24": 1, "25": 24, "26": 48, "27": 96, "28": 144, "29": 192, "30": 240,
 	} {
 		r := Classify(&schemas.Decline{Code: "insufficient_funds", AdviceCode: advice}, mastercard)
-		if r.LeastWait != hours*time.Hour || r.Verdict != schemas.VerdictSoft {
+		if r.LeastWait != time.Duration(hours)*time.Hour || r.Verdict != schemas.VerdictSoft {
 			t.Errorf("advice %q gives %s and %s", advice, r.Verdict, r.LeastWait)
 		}
 	}
