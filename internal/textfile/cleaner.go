@@ -73,6 +73,8 @@ func fromCodePage(b byte, behind, ahead [2]byte) rune {
 	switch {
 	case b >= 0xc0 && unicode.IsLetter(r):
 		told = touchesLatin(behind) || touchesLatin(ahead)
+	case strings.IndexByte("@[\\]^_`{|}~", ahead[0]) >= 0:
+		// More likely the second byte of an East Asian character.
 	case strings.ContainsRune("’–—\u00a0", r):
 		told = true
 	case strings.ContainsRune("€‘“”„…•«»°§©®™", r):

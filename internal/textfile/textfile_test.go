@@ -25,6 +25,7 @@ func TestNewReader(t *testing.T) {
 		{"code pages agree", "Jos\xe9 Gr\xf6\xdfe O\x92Neil 5\x80", "", "José Größe O’Neil 5€"},
 		{"ñ or ń", "Pe\xf1a", "", "Pe?a"},
 		{"Cyrillic", "\xe4\xee\xeb", "", "???"},
+		{"Japanese", "\x96{", "", "?{"},
 		{"DOS", "K\x94ln", "", "K?ln"},
 		{"UTF-8, then not", "Zoë Jos\xe9", "", "Zoë Jos?"},
 		{"a code page, then UTF-8", "Jos\xe9 Zoë", "", "José Zo?"},

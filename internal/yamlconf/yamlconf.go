@@ -39,12 +39,21 @@ func Decode(name string, data []byte, into any, getenv func(string) (string, boo
 	return d.positions, nil
 }
 
+// pasted matches what a copy from a web page brings along: code fences, and no-break spaces before a value.
+var pasted = regexp.MustCompile("(?m)^```\\w*$|^[ \u00a0-]*(\\w+[ \u00a0]*:[ \u00a0]+)?")
+
 // parse returns the file's one document, or nil if it has none.
 func parse(name string, data []byte) (*yaml.Node, error) {
 	text, err := textfile.Decode(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
+	text = pasted.ReplaceAllStringFunc(text, func(s string) string {
+		if strings.HasPrefix(s, "```") {
+			return ""
+		}
+		return strings.ReplaceAll(s, "\u00a0", " ")
+	})
 	var root *yaml.Node
 	for documents := yaml.NewDecoder(strings.NewReader(hideBraces(text))); ; {
 		var doc yaml.Node

@@ -51,10 +51,11 @@ func getenv(name string) (string, bool) {
 func TestDecode(t *testing.T) {
 	const day = 24 * time.Hour
 	for text, want := range map[string]config{
-		"":                                            {},
-		"# ${UNSET} Pe\xf1a\n---\n":                   {},
-		"api_token: 0123\npartitions: 010":            {Token: "0123", Partitions: 10},
-		"rate: 0.5\nburst: 3\nlevel: warn":            {limits: limits{0.5, 3}, Level: slog.LevelWarn},
+		"":                                 {},
+		"# ${UNSET} Pe\xf1a\n---\n":        {},
+		"api_token: 0123\npartitions: 010": {Token: "0123", Partitions: 10},
+		"rate: 0.5\nburst: 3\nlevel: warn": {limits: limits{0.5, 3}, Level: slog.LevelWarn},
+		"```yaml\nbrokers\u00a0:\u00a0\n\u00a0-\u00a0a\u00a0b\n```\n": {Brokers: []string{"a\u00a0b"}},
 		"brokers: a:1":                                {Brokers: []string{"a:1"}},
 		"brokers: [${HOST}:1, '${HOST}']":             {Brokers: []string{"kafka:1", "kafka"}},
 		"{partitions: ${N}}":                          {Partitions: 12},
