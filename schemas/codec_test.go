@@ -210,7 +210,7 @@ func TestEarlierVersionStaysReadable(t *testing.T) {
 		dir[name+".avsc"] = &fstest.MapFile{Data: must(fs.ReadFile(files, name+".avsc"))}
 	}
 	value := must(must(goavro.NewCodec(earlier)).SingleFromNative(nil,
-		map[string]any{"invoice_id": "in_1", "customer_id": "cus_1", "event_id": "evt_1", "occurred_at": 1000}))
+		map[string]any{"invoice_id": "in_1", "customer_id": "cus_1", "event_id": "evt_1", "occurred_at": int64(1e12)}))
 
 	_, err := DecodeInput(KindInvoiceVoided, value)
 	refused(t, err, "unknown schema fingerprint")
@@ -218,7 +218,7 @@ func TestEarlierVersionStaysReadable(t *testing.T) {
 	f := must(must(loadCatalog(dir)).unframe(value))
 	same(t, f.avro.name, string(KindInvoiceVoided))
 	same(t, must(f.avro.writer.DecodeInput(KindInvoiceVoided, f.body)).Voided,
-		&InvoiceVoided{Envelope: Envelope{"evt_1", time.Unix(1, 0).UTC(), "cus_1"}, InvoiceID: "in_1"})
+		&InvoiceVoided{Envelope: Envelope{"evt_1", time.Unix(1e9, 0).UTC(), "cus_1"}, InvoiceID: "in_1"})
 }
 
 func TestBadFraming(t *testing.T) {
@@ -257,4 +257,23 @@ func TestMisuse(t *testing.T) {
 	refused(t, err, "is an input")
 	_, err = DecodeOutput(must(EncodeInput(fullInputs()[0], JSON)))
 	refused(t, err, "type: must start with")
+}
+
+// These are the header bytes that fastavro computes for the files. If a released schema changes, keep its old text
+// as NAME.vN.avsc, or the records that carry its fingerprint can no longer be read.
+func TestFingerprintsFollowTheSpecification(t *testing.T) {
+	for name, want := range map[string]string{
+		"invoice.voided":         "842035238811c864",
+		"payment.failed":         "e27d4fbc28204197",
+		"payment.succeeded":      "b9f9a798681be20b",
+		"payment_method.updated": "6781febaf4f59481",
+		"recovery.events":        "22ea9793f5ec08f0",
+		"subscription.cancelled": "3d6bb0eae8c0b8b5",
+		"subscription.status":    "604279c545a7872d",
+	} {
+		got := fmt.Sprintf("%x", binary.LittleEndian.AppendUint64(nil, embedded().current[name].Fingerprint()))
+		if got != want {
+			t.Errorf("%s has the fingerprint %s, want %s", name, got, want)
+		}
+	}
 }

@@ -126,12 +126,17 @@ func checkFloat(v float64, writer, reader *node) error {
 	return nil
 }
 
+// leastMillis is in 1973 as milliseconds, and in 5138 as seconds.
+const leastMillis = 100_000_000_000
+
 func timestamp(value any, writer *node) (any, error) {
 	var t time.Time
 	count, isLong := value.(int64)
 	switch {
 	case !isLong:
 		return nil, &fieldError{problem: "is an Avro " + writer.kind + "; write it as timestamp-millis"}
+	case writer.logical == "" && count > 0 && count < leastMillis:
+		return nil, &fieldError{problem: "is a plain long that looks like seconds; write it as timestamp-millis"}
 	case writer.logical == "timestamp-millis", writer.logical == "":
 		t = time.UnixMilli(count)
 	case writer.logical == "timestamp-micros":
