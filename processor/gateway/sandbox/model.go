@@ -13,8 +13,8 @@ const (
 	shareBroke  = 0.22 // of customers, who never have the money
 
 	chanceTechnical = 0.03
-	chanceOnPayday  = 0.60
-	chanceOtherwise = 0.14
+	chanceOnPayday  = 0.65
+	chanceOtherwise = 0.18
 	nightFactor     = 0.5 // before 06:00 UTC
 )
 
@@ -24,7 +24,7 @@ var hardCodes = []string{"stolen_card", "lost_card", "account_closed", "expired_
 func modelled(seed uint64, c gateway.Charge) outcome {
 	at := c.AttemptAt.UTC()
 	customer := rand.NewPCG(seed, hash(c.CustomerID))
-	luck := rand.NewPCG(customer.Uint64()^hash(c.InvoiceID), uint64(at.UnixMilli())) //nolint:gosec // any bits will do
+	luck := rand.NewPCG(customer.Uint64()^hash(c.InvoiceID), uint64(at.UnixMilli()))
 
 	kind, habit := fraction(customer), fraction(customer)
 	chance := chanceOtherwise
