@@ -1,0 +1,148 @@
+// Package txloop is the transactional consume-produce loop that every stage runs on.
+//
+// It recovers in one way only. A rebalance closes the stage and opens a new one at the committed offsets; any error
+// or aborted transaction does the same with a new client. So a stage never has to undo anything.
+package txloop
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+)
+
+// Idle is what Step returns when only a new record or Assignment.Wake can give it work.
+const Idle = time.Hour
+
+// Stage handles one assignment. Its methods are called from one goroutine.
+type Stage interface {
+	// Step consumes and produces what it can without blocking, and says how long it can wait for the next call.
+	Step(tx *Tx) (time.Duration, error)
+	// Close ends the assignment. What has not been committed by now will be read again.
+	Close()
+}
+
+// Drainer is a Stage with work in flight that is worth finishing before a clean stop.
+type Drainer interface {
+	// Drain starts no more work, and reports whether any is still uncommitted.
+	Drain() (busy bool)
+}
+
+// Config describes one consumer group's loop.
+type Config struct {
+	Group string
+	// Instance is unique to the process and stable across its restarts, so that a restart fences its predecessor.
+	Instance string
+	Topics   []string
+	Options  []kgo.Opt
+	Log      *slog.Logger
+	// Open starts a stage. ctx ends with the assignment.
+	Open func(ctx context.Context, a *Assignment) (Stage, error)
+	// Backlog is how many unconsumed records a partition may hold before fetching pauses; zero is 10,000.
+	Backlog int
+	// Start gives the offset of a partition that has none committed; nil is the oldest record.
+	Start func(topic string, partition int32) int64
+	// OnLoss hears of offsets that were deleted before the group read them. It may be nil.
+	OnLoss func(topic string, offsets int64)
+}
+
+// Loop runs one stage.
+type Loop struct {
+	cfg   Config
+	ready atomic.Bool
+
+	mu        sync.Mutex
+	woken     bool
+	interrupt context.CancelFunc
+}
+
+// New returns a loop that has not started.
+func New(cfg Config) *Loop {
+	if cfg.Backlog == 0 {
+		cfg.Backlog = 10_000
+	}
+	cfg.Log = cfg.Log.With("group", cfg.Group)
+	return &Loop{cfg: cfg}
+}
+
+// Ready reports whether the loop is in its group and its stage is open.
+func (l *Loop) Ready() bool { return l.ready.Load() }
+
+type fatalError struct{ error }
+
+func (e fatalError) Unwrap() error { return e.error }
+
+// Fatal marks an error that starting again cannot cure. Run returns it.
+func Fatal(err error) error { return fatalError{err} }
+
+// Run consumes until ctx ends or a stage fails with a Fatal error.
+func (l *Loop) Run(ctx context.Context) error {
+	const firstPause, longestPause = 100 * time.Millisecond, 3 * time.Second
+	defer l.leave()
+	for pause := firstPause; ctx.Err() == nil; pause = min(2*pause, longestPause) {
+		began := time.Now()
+		err := l.runSession(ctx)
+		if _, fatal := errors.AsType[fatalError](err); fatal {
+			return err
+		}
+		if ctx.Err() != nil {
+			break
+		}
+		l.report(ctx, err)
+		if time.Since(began) > 10*longestPause {
+			pause = firstPause
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(pause):
+		}
+	}
+	return nil
+}
+
+// report stays quiet while Kafka is down: that is one fact, and it is the caller's to state once.
+func (l *Loop) report(ctx context.Context, err error) {
+	level := slog.LevelDebug
+	if client, cerr := kgo.NewClient(l.cfg.Options...); cerr == nil {
+		defer client.Close()
+		ping, cancel := context.WithTimeout(ctx, time.Second)
+		defer cancel()
+		if client.Ping(ping) == nil {
+			level = slog.LevelWarn
+		}
+	}
+	l.cfg.Log.Log(ctx, level, "starting again from the last commit", "cause", err)
+}
+
+// wake ends the current or the next wait for records.
+func (l *Loop) wake() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.woken = true
+	if l.interrupt != nil {
+		l.interrupt()
+	}
+}
+
+func (l *Loop) poll(client *kgo.Client, wait time.Duration) kgo.Fetches {
+	const most = 10_000
+	ctx, cancel := context.WithTimeout(context.Background(), wait)
+	defer cancel()
+	l.mu.Lock()
+	busy := l.woken || wait <= 0
+	l.interrupt = cancel
+	l.mu.Unlock()
+	defer func() {
+		l.mu.Lock()
+		l.woken, l.interrupt = false, nil
+		l.mu.Unlock()
+	}()
+	if busy {
+		return client.PollRecords(nil, most) //nolint:staticcheck // a nil context asks for what is buffered
+	}
+	return client.PollRecords(ctx, most)
+}

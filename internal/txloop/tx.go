@@ -1,0 +1,111 @@
+package txloop
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
+)
+
+// Tx collects one step's output. It is committed together with the step's consumed offsets, or not at all.
+type Tx struct {
+	records   []*kgo.Record
+	committed []func() error
+}
+
+// Produce adds a record. Once committed, the record holds its partition and offset.
+func (tx *Tx) Produce(r *kgo.Record) { tx.records = append(tx.records, r) }
+
+// AfterCommit runs fn only if the transaction is known to have committed.
+func (tx *Tx) AfterCommit(fn func() error) { tx.committed = append(tx.committed, fn) }
+
+var (
+	errAborted = errors.New("the transaction was aborted, because the group changed under it")
+	// errUnsure means that only a new producer epoch can settle whether the transaction took effect.
+	errUnsure = errors.New("the transaction may or may not have committed")
+)
+
+func (s *session) commit(a *Assignment, tx *Tx) error {
+	var moved []*Partition
+	for _, p := range a.Partitions {
+		if p.Position() != p.committed {
+			moved = append(moved, p)
+		}
+	}
+	if len(moved) == 0 && len(tx.records) > 0 {
+		// Only an offset commit is checked against the group, so without one a zombie's output would pass.
+		moved = a.Partitions[:min(1, len(a.Partitions))]
+	}
+	if len(moved) > 0 || len(tx.records) > 0 {
+		if err := s.transact(a, tx.records, moved); err != nil {
+			return err
+		}
+	}
+	for _, p := range moved {
+		p.committed = p.Position()
+	}
+	for _, fn := range tx.committed {
+		if err := fn(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *session) transact(a *Assignment, records []*kgo.Record, moved []*Partition) error {
+	ctx, cancel := context.WithTimeout(s.ctx, transactionTimeout)
+	defer cancel()
+	if err := s.txn.Begin(); err != nil {
+		return fmt.Errorf("%w: begin: %w", errUnsure, err)
+	}
+	var failure atomic.Pointer[error]
+	promise := func(r *kgo.Record, err error) {
+		if err != nil {
+			failure.CompareAndSwap(nil, new(fmt.Errorf("produce to %s: %w", r.Topic, err)))
+		}
+	}
+	for _, r := range records {
+		s.txn.Produce(s.ctx, r, promise)
+	}
+	if err := s.txn.Client().Flush(ctx); err != nil {
+		return fmt.Errorf("%w: flush: %w", errUnsure, err)
+	}
+	if err := failure.Load(); err != nil {
+		// The client would commit the records that did arrive. The next session's epoch aborts them if this fails.
+		_, _ = s.txn.End(ctx, kgo.TryAbort)
+		return fmt.Errorf("%w: %w", errUnsure, *err)
+	}
+	// Left alone, the client commits everything that it polled, under whichever generation it has by now.
+	ctx = kgo.PreTxnCommitFnContext(ctx, func(req *kmsg.TxnOffsetCommitRequest) error {
+		req.MemberID, req.Generation, req.Topics = a.member, a.generation, commitTopics(moved)
+		return nil
+	})
+	committed, err := s.txn.End(ctx, kgo.TryCommit)
+	switch {
+	case err != nil:
+		return fmt.Errorf("%w: %w", errUnsure, err)
+	case !committed:
+		return errAborted
+	}
+	return nil
+}
+
+// commitTopics needs partitions grouped by topic.
+func commitTopics(partitions []*Partition) []kmsg.TxnOffsetCommitRequestTopic {
+	var topics []kmsg.TxnOffsetCommitRequestTopic
+	for _, p := range partitions {
+		if len(topics) == 0 || topics[len(topics)-1].Topic != p.Topic {
+			topic := kmsg.NewTxnOffsetCommitRequestTopic()
+			topic.Topic, topic.TopicID = p.Topic, p.topicID
+			topics = append(topics, topic)
+		}
+		entry := kmsg.NewTxnOffsetCommitRequestTopicPartition()
+		entry.Partition, entry.Offset = p.ID, p.Position()
+		last := &topics[len(topics)-1]
+		last.Partitions = append(last.Partitions, entry)
+	}
+	return topics
+}
