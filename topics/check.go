@@ -1,0 +1,124 @@
+package topics
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+)
+
+// Problem is one way in which a topic is not as its Spec says.
+type Problem struct {
+	Topic string
+	// Text says what is wrong, and the fix.
+	Text string
+	// Unsafe problems can lose work, so recoup refuses to start with one.
+	Unsafe bool
+	// Missing is set if the topic does not exist and Create would create it.
+	Missing bool
+}
+
+func (p Problem) String() string { return "topic " + p.Topic + ": " + p.Text }
+
+// Check compares the topics with their specs. It changes nothing.
+func Check(ctx context.Context, admin *kadm.Client, specs []Spec) ([]Problem, error) {
+	meta, err := admin.Metadata(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("list the topics: %w", err)
+	}
+	var problems []Problem
+	var firstKeyed *kadm.TopicDetail
+	own := map[string]Spec{}
+	for _, spec := range specs {
+		detail := meta.Topics[spec.Name]
+		switch {
+		case !meta.Topics.Has(spec.Name) && spec.Foreign:
+			problems = append(problems, Problem{Topic: spec.Name, Unsafe: true, Text: "it does not exist, or may not " +
+				"be described; a renamed input topic is never created, so check its name under kafka.inputs"})
+			continue
+		case !meta.Topics.Has(spec.Name):
+			problems = append(problems, Problem{
+				Topic: spec.Name, Unsafe: true, Missing: true, Text: "it does not exist; run `recoup topics create`",
+			})
+			continue
+		case spec.Input:
+			continue
+		case spec.Keyed && firstKeyed == nil:
+			firstKeyed = &detail
+		case spec.Keyed && len(detail.Partitions) != len(firstKeyed.Partitions):
+			problems = append(problems, Problem{Topic: spec.Name, Unsafe: true, Text: fmt.Sprintf(
+				"it has %d partitions and %s has %d; add partitions until they are equal",
+				len(detail.Partitions), firstKeyed.Topic, len(firstKeyed.Partitions))})
+		}
+		if replicas := detail.Partitions.NumReplicas(); replicas < min(3, len(meta.Brokers)) {
+			problems = append(problems, Problem{Topic: spec.Name, Text: fmt.Sprintf(
+				"its replication factor is %d on a cluster of %d brokers; raise it with kafka-reassign-partitions",
+				replicas, len(meta.Brokers))})
+		}
+		own[spec.Name] = spec
+	}
+	configs, err := admin.DescribeTopicConfigs(ctx, slices.Sorted(maps.Keys(own))...)
+	if err != nil {
+		return nil, fmt.Errorf("read the topics' settings: %w", err)
+	}
+	for _, config := range configs {
+		if config.Err != nil {
+			return nil, fmt.Errorf("read the settings of %s: %w", config.Name, config.Err)
+		}
+		values := map[string]string{}
+		for _, c := range config.Configs {
+			values[c.Key] = c.MaybeValue()
+		}
+		problems = append(problems, own[config.Name].check(values)...)
+	}
+	slices.SortStableFunc(problems, func(a, b Problem) int { return strings.Compare(a.Topic, b.Topic) })
+	return problems, nil
+}
+
+func (s Spec) check(values map[string]string) (problems []Problem) {
+	flag := func(unsafe bool, key, want, why string) {
+		problems = append(problems, Problem{Topic: s.Name, Unsafe: unsafe, Text: fmt.Sprintf(
+			"%s is %s, %s; fix it with: kafka-configs --bootstrap-server BROKER --alter --topic %s --add-config %s=%s",
+			key, values[key], why, s.Name, key, want)})
+	}
+	number := func(key string) int64 {
+		n, err := strconv.ParseInt(values[key], 10, 64)
+		if err != nil {
+			return -1 // the broker does not report it
+		}
+		return n
+	}
+	policy := values["cleanup.policy"]
+	compacts, deletes := strings.Contains(policy, "compact"), strings.Contains(policy, "delete")
+	switch {
+	case s.Compact && s.Retention == 0 && (!compacts || deletes):
+		flag(true, "cleanup.policy", "compact", "but the topic must keep the latest record of every key")
+		return problems
+	case !s.Compact && compacts:
+		flag(true, "cleanup.policy", "delete", "which would drop all but the latest record of each key")
+	}
+	if limit := number("max.message.bytes"); limit >= 0 && limit < int64(s.MessageBytes) {
+		flag(true, "max.message.bytes", strconv.Itoa(s.MessageBytes), "too little for the largest bad record and its reason")
+	}
+	if !deletes {
+		return problems
+	}
+	if kept := number("retention.ms"); kept >= 0 && s.Retention == Forever {
+		flag(false, "retention.ms", "-1", "so replays will miss older history")
+	} else if kept >= 0 && kept < s.LeastRetention.Milliseconds() {
+		flag(true, "retention.ms", millis(s.Retention), fmt.Sprintf(
+			"but its records may have to wait %s, counting an outage", hours(s.LeastRetention)))
+	}
+	if number("retention.bytes") >= 0 && (s.LeastRetention > 0 || s.Retention == Forever) {
+		flag(s.LeastRetention > 0, "retention.bytes", "-1", "so a burst would push out records that are still needed")
+	}
+	return problems
+}
+
+func hours(d time.Duration) string { return fmt.Sprintf("%.0fh", math.Ceil(d.Hours())) }
