@@ -1,0 +1,173 @@
+// Package chain is the state machine that recovers invoices. A chain is the recovery of one invoice.
+//
+// It does no I/O and reads no clock: state, an input and the time go in, and a list of effects comes out. Any input
+// may be repeated or late without harm. The service, plan and simulate all run this code.
+package chain
+
+import (
+	"time"
+
+	"github.com/recoup/recoup/processor/gateway"
+	"github.com/recoup/recoup/processor/policy"
+	"github.com/recoup/recoup/schemas"
+)
+
+// Lease is how long after a Request is made it may still be sent.
+const Lease = 30 * time.Second
+
+const (
+	day = 24 * time.Hour
+	// memory is how long a settled invoice is remembered, and so the age beyond which a failure is ignored.
+	memory = 90 * day
+	// windowGrace lets an attempt that was due inside the window be sent a little late.
+	windowGrace = time.Minute
+)
+
+// Machine makes every decision. It holds no state of its own.
+type Machine struct {
+	policies *policy.Set
+	// patience is the time after which no copy of a request can still be on its way to the gateway.
+	patience time.Duration
+}
+
+// New returns a machine for gateway calls that take at most gatewayTimeout.
+func New(policies *policy.Set, gatewayTimeout time.Duration) *Machine {
+	return &Machine{policies: policies, patience: Lease + gatewayTimeout + 30*time.Second}
+}
+
+// Input is one thing that happened. Exactly one of its pointers is set.
+type Input struct {
+	Event   *schemas.Input `json:"event,omitempty"`
+	Wake    *Wake          `json:"wake,omitempty"`
+	Result  *Result        `json:"result,omitempty"`
+	Command *Command       `json:"command,omitempty"`
+	// Traceparent is the W3C trace context that came with Event.
+	Traceparent string `json:"traceparent,omitempty"`
+}
+
+// Wake asks for another look at a chain. It decides nothing, so a stale or repeated one is harmless.
+type Wake struct {
+	CustomerID string    `json:"customer_id"`
+	InvoiceID  string    `json:"invoice_id"`
+	At         time.Time `json:"at"`
+}
+
+// Order is what an operator wants done with a chain.
+type Order string
+
+// The orders.
+const (
+	OrderRetry Order = "retry"
+	OrderStop  Order = "stop"
+)
+
+// Command is an operator's order for one invoice.
+type Command struct {
+	schemas.Envelope
+	InvoiceID string `json:"invoice_id"`
+	Order     Order  `json:"order"`
+	// Note is the operator's own words, for the history.
+	Note string `json:"note,omitempty"`
+}
+
+// Call is what a Request asks of the gateway.
+type Call string
+
+// The calls.
+const (
+	CallCharge Call = "charge"
+	// CallResend is a look-up, and then a charge only if the gateway never saw the attempt.
+	CallResend     Call = "resend"
+	CallLookup     Call = "lookup"
+	CallUpdateCard Call = "update_card"
+)
+
+// Request is work for the charger.
+type Request struct {
+	Call Call `json:"call"`
+	// Serial rises with each request of the invoice. The Result repeats it.
+	Serial int            `json:"serial"`
+	Charge gateway.Charge `json:"charge"`
+	// SendBy is the end of the lease. Past it, the attempt may only be looked up.
+	SendBy      time.Time `json:"send_by"`
+	Traceparent string    `json:"traceparent,omitempty"`
+	// Late is how long after its due time an attempt was first requested.
+	Late time.Duration `json:"-"`
+}
+
+// The outcomes that are not a gateway's answer.
+const (
+	// Unknown means that the call may or may not have been executed.
+	Unknown gateway.Status = "unknown"
+	// Refused means that this request's charge was not executed.
+	Refused gateway.Status = "refused"
+)
+
+// Result is what became of a Request.
+type Result struct {
+	CustomerID string `json:"customer_id"`
+	InvoiceID  string `json:"invoice_id"`
+	AttemptID  string `json:"attempt_id,omitempty"`
+	Serial     int    `json:"serial"`
+	gateway.Result
+	RetryAfter time.Duration `json:"retry_after,omitempty"`
+	// Method is the card updater's answer, with the status Succeeded.
+	Method *schemas.PaymentMethod `json:"method,omitempty"`
+}
+
+// Answer returns the Result of r.
+func (r Request) Answer(result gateway.Result) Result {
+	c := r.Charge
+	return Result{CustomerID: c.CustomerID, InvoiceID: c.InvoiceID, AttemptID: c.AttemptID, Serial: r.Serial, Result: result}
+}
+
+// Effects is all that one step does. The caller commits it whole or not at all, and sends no Request before that.
+type Effects struct {
+	Writes   []Record
+	Events   []schemas.RecoveryEvent
+	Statuses []schemas.StatusEvent
+	// Wakes must come back as inputs at their times.
+	Wakes []Wake
+	// Ready lists the chains that have a gateway call to make now. Each must be passed to Release.
+	Ready    []Wake
+	Requests []Request
+	// UnknownCodes counts the new declines that the classifier did not know.
+	UnknownCodes int
+	// Traceparent is the trace context for the events and statuses.
+	Traceparent string
+}
+
+// Apply takes one input. It never calls for the gateway: it lists the chain in Effects.Ready instead.
+func (m *Machine) Apply(state State, in Input, now time.Time) Effects {
+	s := m.begin(state, now)
+	s.effects.Traceparent = in.Traceparent
+	switch {
+	case in.Wake != nil:
+		s.wake(*in.Wake)
+	case in.Result != nil:
+		s.result(in.Result)
+	case in.Command != nil:
+		s.command(in.Command)
+	case in.Event == nil:
+	case in.Event.Failed != nil:
+		s.failed(in.Event.Failed)
+	case in.Event.Succeeded != nil:
+		s.succeeded(in.Event.Succeeded)
+	case in.Event.Voided != nil:
+		s.voided(in.Event.Voided)
+	case in.Event.Cancelled != nil:
+		s.cancelled(in.Event.Cancelled)
+	case in.Event.MethodUpdated != nil:
+		s.methodUpdated(in.Event.MethodUpdated)
+	}
+	return s.end()
+}
+
+// Release decides a ready chain afresh, and makes its Request if it still has one. The caller must first have applied
+// every payment, void and cancellation that it could know of.
+func (m *Machine) Release(state State, w Wake, now time.Time) Effects {
+	s := m.begin(state, now)
+	s.released = true
+	s.wake(w)
+	return s.end()
+}

@@ -1,0 +1,68 @@
+package chain
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/recoup/recoup/schemas"
+)
+
+// AttemptID is the idempotency key of an invoice's attempt. It depends on nothing else, so that even a chain that
+// started over, with all state lost, could not capture under a new key what it had captured under an old one.
+func AttemptID(invoiceID string, ordinal int) string {
+	return derive("att_", invoiceID, strconv.Itoa(ordinal))
+}
+
+func derive(prefix string, parts ...string) string {
+	sum := sha256.Sum256([]byte(strings.Join(parts, "\x00")))
+	return prefix + hex.EncodeToString(sum[:16])
+}
+
+// ordinalOf returns which of the invoice's attempts has this id, or zero if none does.
+func (inv *invoice) ordinalOf(attemptID string) int {
+	for ordinal := inv.Ordinal; ordinal > 0 && attemptID != ""; ordinal-- {
+		if AttemptID(inv.key.ID, ordinal) == attemptID {
+			return ordinal
+		}
+	}
+	return 0
+}
+
+// seen recognises repeated events in bounded space: the newest by id, and any that are older than those by age.
+type seen struct {
+	Events []seenEvent `json:"events,omitempty"`
+	Floor  time.Time   `json:"floor,omitzero"`
+}
+
+type seenEvent struct {
+	Hash int64     `json:"hash"`
+	At   time.Time `json:"at"`
+}
+
+// add reports whether the event is new.
+func (s *seen) add(e schemas.Envelope) bool {
+	const most = 64
+	sum := sha256.Sum256([]byte(e.EventID))
+	hash := int64(binary.BigEndian.Uint64(sum[:]) >> 1)
+	if !e.OccurredAt.After(s.Floor) || slices.ContainsFunc(s.Events, func(old seenEvent) bool { return old.Hash == hash }) {
+		return false
+	}
+	s.Events = append(slices.Clip(s.Events), seenEvent{hash, e.OccurredAt}) // never in place: the old list is shared
+	slices.SortStableFunc(s.Events, func(a, b seenEvent) int { return a.At.Compare(b.At) })
+	if len(s.Events) > most {
+		s.Floor, s.Events = s.Events[0].At, s.Events[1:]
+	}
+	return true
+}
+
+func (s *seen) newest() time.Time {
+	if len(s.Events) == 0 {
+		return time.Time{}
+	}
+	return s.Events[len(s.Events)-1].At
+}

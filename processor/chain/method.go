@@ -1,0 +1,120 @@
+package chain
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/recoup/recoup/schemas"
+)
+
+// slotOrder is highest priority first.
+var slotOrder = []schemas.Slot{
+	schemas.SlotSubscriptionMethod, schemas.SlotSubscriptionSource, schemas.SlotCustomerMethod, schemas.SlotCustomerSource,
+}
+
+func rank(slot schemas.Slot) int { return slices.Index(slotOrder, slot) }
+
+// slot returns where a slot's method is kept, and the record that holds it.
+func (s *step) slot(customerID, subscriptionID string, slot schemas.Slot) (place **storedMethod, owner *slots, key Key) {
+	if slot == schemas.SlotSubscriptionMethod || slot == schemas.SlotSubscriptionSource {
+		key = Key{customerID, KindSubscription, subscriptionID}
+		owner = &s.open(key).Subscription.Slots
+	} else {
+		key = Key{Customer: customerID, Kind: KindCustomer}
+		owner = s.open(key).Customer
+	}
+	if slot == schemas.SlotSubscriptionMethod || slot == schemas.SlotCustomerMethod {
+		return &owner.Method, owner, key
+	}
+	return &owner.Source, owner, key
+}
+
+func (s *step) stored(inv *invoice, slot schemas.Slot) *storedMethod {
+	place, _, _ := s.slot(inv.key.Customer, inv.Failure.SubscriptionID, slot)
+	return *place
+}
+
+func (s *step) methodUpdated(u *schemas.PaymentMethodUpdated) {
+	place, owner, key := s.slot(u.CustomerID, u.SubscriptionID, u.Slot)
+	if *place != nil && u.OccurredAt.Before((*place).At) || !owner.Seen.add(u.Envelope) {
+		return
+	}
+	s.save(key)
+	method := &storedMethod{u.PaymentMethod, u.OccurredAt}
+	if id := cardID(&u.PaymentMethod); id != "" {
+		s.editCard(Key{u.CustomerID, KindCard, id}).refresh(u.OccurredAt)
+	}
+
+	var ids []string
+	if key.Kind == KindCustomer {
+		ids = s.state.OpenInvoices(u.CustomerID)
+	} else {
+		sub := s.subscription(u.CustomerID, u.SubscriptionID)
+		ids = slices.Concat(sub.Unpaid, sub.OneOffs)
+	}
+	for _, id := range ids {
+		if inv := s.invoice(u.CustomerID, id); inv.Open && s.takes(inv, method, u.Slot) {
+			s.switchMethod(inv, method, u.Slot)
+			s.advance(inv)
+		}
+	}
+	*place = method // last, because the old content tells which slot failed
+}
+
+// adoptNewerMethod finds an update that happened after the failure but arrived before it.
+func (s *step) adoptNewerMethod(inv *invoice) {
+	for _, slot := range slotOrder {
+		if m := s.stored(inv, slot); m != nil && s.takes(inv, m, slot) {
+			s.switchMethod(inv, m, slot)
+			return
+		}
+	}
+}
+
+// takes reports whether a method put in a slot is one for the chain to try.
+func (s *step) takes(inv *invoice, m *storedMethod, slot schemas.Slot) bool {
+	failedAt, same := inv.Failure.OccurredAt, sameMethod(&m.PaymentMethod, inv.method())
+	if m.At.Before(failedAt) || same && m.At.Equal(failedAt) {
+		return false // the failure came after it
+	}
+	return rank(slot) <= s.failedRank(inv) || same && inv.Slot == ""
+}
+
+// failedRank is the priority of the slot that the chain's method came from. A failure need not say, so it is the slot
+// known to hold that method, or else the highest known to be filled, or else the customer's default.
+func (s *step) failedRank(inv *invoice) int {
+	if inv.Slot != "" {
+		return rank(inv.Slot)
+	}
+	guess := rank(schemas.SlotCustomerMethod)
+	for i, slot := range slotOrder {
+		if m := s.stored(inv, slot); m != nil {
+			if sameMethod(&m.PaymentMethod, inv.method()) {
+				return i
+			}
+			guess = min(guess, i)
+		}
+	}
+	return guess
+}
+
+// switchMethod gives the chain a new method, or new details of its old one, to be tried at once.
+func (s *step) switchMethod(inv *invoice, m *storedMethod, slot schemas.Slot) {
+	if old := inv.method(); sameMethod(old, &m.PaymentMethod) {
+		// An update may be terse. Without the old facts it would slip past the card's marks and caps.
+		m = new(*m)
+		m.Fingerprint, m.Type = cmp.Or(m.Fingerprint, old.Fingerprint), cmp.Or(m.Type, old.Type)
+		m.Network, m.Country = cmp.Or(m.Network, old.Network), cmp.Or(m.Country, old.Country)
+		m.Funding = cmp.Or(m.Funding, old.Funding)
+		if old.Fingerprint == "" && m.Fingerprint != "" && cardID(old) != "" {
+			m.Fingerprint = "" // the history is under the id
+		}
+		s.editCard(inv.cardKey(&m.PaymentMethod)).refresh(m.At)
+	} else {
+		inv.Retries = 0
+	}
+	inv.NewMethod, inv.Slot = m, slot
+	inv.Decline, inv.Blocked, inv.Told, inv.Updater = nil, false, "", updater{}
+	inv.Extra, inv.ExtraAt = schemas.ReasonMethodUpdated, s.now
+	s.save(inv.key)
+}

@@ -1,0 +1,212 @@
+package chain
+
+import (
+	"slices"
+	"time"
+
+	"github.com/recoup/recoup/processor/policy"
+	"github.com/recoup/recoup/schemas"
+)
+
+// State is what the machine reads. The machine never changes a Record that it is given.
+type State interface {
+	// Get returns a Record with only its Key set if there is none.
+	Get(Key) Record
+	// OpenInvoices returns the ids of the customer's invoices whose WakeAt is not zero.
+	OpenInvoices(customerID string) []string
+}
+
+// Kind is what a Record is about.
+type Kind byte
+
+// The kinds of record. The values are stored.
+const (
+	KindInvoice      Kind = 'i'
+	KindSubscription Kind = 's'
+	KindCard         Kind = 'c'
+	KindCustomer     Kind = 'u'
+)
+
+// Key names a Record. A customer's state is many small records, because a customer may have very many subscriptions.
+type Key struct {
+	Customer string
+	Kind     Kind
+	ID       string
+}
+
+// Record is one piece of state. Its contents are the machine's own business; it is stored by its JSON field names.
+type Record struct {
+	Key Key `json:"-"`
+	// WakeAt is when the chain next needs a look; zero if it never does.
+	WakeAt time.Time `json:"-"`
+	// ExpiresAt is when the record may be deleted; zero is never.
+	ExpiresAt time.Time `json:"-"`
+
+	Invoice      *invoice      `json:"invoice,omitempty"`
+	Subscription *subscription `json:"subscription,omitempty"`
+	Card         *card         `json:"card,omitempty"`
+	Customer     *slots        `json:"customer,omitempty"`
+}
+
+// The fields below are the stored format. Add to them; never rename one or change what it means.
+
+type invoice struct {
+	// Failure opened the chain. It is nil for an invoice that has had none.
+	Failure       *schemas.PaymentFailed `json:"failure,omitempty"`
+	FirstCategory schemas.Category       `json:"first_category,omitempty"`
+	CollectedBy   string                 `json:"collected_by,omitempty"`
+	Traceparent   string                 `json:"trace,omitempty"`
+	Seen          seen                   `json:"seen,omitzero"`
+	Sequence      int                    `json:"seq,omitempty"`
+
+	Open      bool           `json:"open,omitempty"`
+	StoppedAs schemas.Reason `json:"stopped_as,omitempty"`
+	// Holds is set while the invoice keeps its subscription from being active.
+	Holds  bool     `json:"holds,omitempty"`
+	Voided bool     `json:"voided,omitempty"`
+	Paid   *payment `json:"paid,omitempty"`
+	// Capture is recoup's own successful attempt.
+	Capture  *capture `json:"capture,omitempty"`
+	Overpaid bool     `json:"overpaid,omitempty"`
+
+	// NewMethod replaces the failure's method.
+	NewMethod *storedMethod `json:"new_method,omitempty"`
+	Slot      schemas.Slot  `json:"slot,omitempty"`
+	// Decline is the latest decline of an attempt on the current method, which replaces the failure's.
+	Decline      *schemas.Decline `json:"decline,omitempty"`
+	DeclinedAt   time.Time        `json:"declined_at,omitzero"`
+	LastCategory schemas.Category `json:"category,omitempty"`
+	// Blocked is set by a hard decline, until there is a new method.
+	Blocked bool           `json:"blocked,omitempty"`
+	Told    schemas.Action `json:"told,omitempty"`
+	Updater updater        `json:"updater,omitzero"`
+
+	// Used counts the scheduled attempts that were declined or skipped; Previous is the time of the last.
+	Used     int           `json:"used,omitempty"`
+	Previous time.Time     `json:"previous,omitzero"`
+	Drift    time.Duration `json:"drift,omitempty"`
+	Next     *timing       `json:"next,omitempty"`
+	// Extra is the cause of an attempt outside the schedule, due at ExtraAt.
+	Extra   schemas.Reason `json:"extra,omitempty"`
+	ExtraAt time.Time      `json:"extra_at,omitzero"`
+
+	// Ordinal numbers the attempts; Made leaves out those that never reached the gateway.
+	Ordinal int `json:"ordinal,omitempty"`
+	Made    int `json:"made,omitempty"`
+	// Retries counts the tries of the current method, by anyone, since its first failure.
+	Retries int `json:"retries,omitempty"`
+	Serial  int `json:"serial,omitempty"`
+	// Attempt is the one unresolved attempt. While it is set, no other is made.
+	Attempt *attempt `json:"attempt,omitempty"`
+
+	key    Key
+	wakeAt time.Time
+}
+
+// payment is one that is not known to be recoup's.
+type payment struct {
+	At        time.Time `json:"at"`
+	ChargeID  string    `json:"charge_id,omitempty"`
+	MayBeEcho bool      `json:"may_be_echo,omitempty"`
+	// Unannounced is set while the unresolved attempt may yet turn out to be this payment.
+	Unannounced bool `json:"unannounced,omitempty"`
+}
+
+type capture struct {
+	Ordinal  int    `json:"ordinal"`
+	ChargeID string `json:"charge_id,omitempty"`
+	// At is when recoup learned of it.
+	At time.Time `json:"at"`
+}
+
+type timing struct {
+	At          time.Time `json:"at"`
+	Model       string    `json:"model,omitempty"`
+	Probability float64   `json:"probability,omitempty"`
+}
+
+type updater struct {
+	Done  bool      `json:"done,omitempty"`
+	Tries int       `json:"tries,omitempty"`
+	AskAt time.Time `json:"ask_at,omitzero"`
+}
+
+type attempt struct {
+	Ordinal int            `json:"ordinal"`
+	At      time.Time      `json:"at"`
+	Trigger schemas.Reason `json:"trigger"`
+	// Slot is the scheduled attempt that a decline spends; nil for an extra one.
+	Slot *timing `json:"slot,omitempty"`
+	// Method is the invoice's NewMethod at the time, so that a resend has the same body.
+	Method           *storedMethod    `json:"method,omitempty"`
+	PreviousAt       time.Time        `json:"previous_at,omitzero"`
+	PreviousCategory schemas.Category `json:"previous_category,omitempty"`
+
+	// SentAt is the time of the last request that could charge; AskedAt, of the last of any kind.
+	SentAt  time.Time `json:"sent_at"`
+	AskedAt time.Time `json:"asked_at"`
+	// AskAt is when to make the next request.
+	AskAt time.Time `json:"ask_at"`
+	// Waiting is set until the last request is answered.
+	Waiting bool `json:"waiting,omitempty"`
+	// Unseen is set while the gateway's last word is that it has not executed the attempt.
+	Unseen  bool `json:"unseen,omitempty"`
+	Pending bool `json:"pending,omitempty"`
+	Tries   int  `json:"tries,omitempty"`
+	Alerted bool `json:"alerted,omitempty"`
+}
+
+type subscription struct {
+	Status    schemas.Status `json:"status,omitempty"`
+	Version   int64          `json:"version,omitempty"`
+	Cancelled bool           `json:"cancelled,omitempty"`
+	// Unpaid lists the invoices that hold the status, and OneOffs the open chains that do not.
+	Unpaid  []string `json:"unpaid,omitempty"`
+	OneOffs []string `json:"one_offs,omitempty"`
+	// Captured lists the last few invoices that recoup collected, which a late cancellation may have overtaken.
+	Captured      []string  `json:"captured,omitempty"`
+	LastInvoice   string    `json:"last_invoice,omitempty"`
+	NextBillingAt time.Time `json:"next_billing_at,omitzero"`
+	Slots         slots     `json:"slots,omitzero"`
+}
+
+// slots is the two places for a payment method that a subscription, or a customer, has.
+type slots struct {
+	Method *storedMethod `json:"method,omitempty"`
+	Source *storedMethod `json:"source,omitempty"`
+	Seen   seen          `json:"seen,omitzero"`
+}
+
+type storedMethod struct {
+	schemas.PaymentMethod
+	At time.Time `json:"at"`
+}
+
+type card struct {
+	Uses policy.Uses `json:"uses,omitzero"`
+	// NotBefore is the end of the longest wait that a decline has asked for.
+	NotBefore time.Time `json:"not_before,omitzero"`
+	// MarkedAt is the time of a hard decline. New details lift the mark, unless it is for ever.
+	MarkedAt    time.Time `json:"marked_at,omitzero"`
+	Never       bool      `json:"never,omitempty"`
+	RefreshedAt time.Time `json:"refreshed_at,omitzero"`
+}
+
+// A step works on copies. Only attempts and slices are changed in place; other pointers are replaced.
+
+func (inv invoice) clone() *invoice {
+	if inv.Attempt != nil {
+		inv.Attempt = new(*inv.Attempt)
+	}
+	return &inv
+}
+
+func (sub subscription) clone() *subscription {
+	sub.Unpaid, sub.OneOffs, sub.Captured = slices.Clone(sub.Unpaid), slices.Clone(sub.OneOffs), slices.Clone(sub.Captured)
+	return &sub
+}
+
+func (c card) clone() *card {
+	c.Uses = policy.Uses{Retries: slices.Clone(c.Uses.Retries), Declines: slices.Clone(c.Uses.Declines)}
+	return &c
+}

@@ -1,0 +1,130 @@
+package chain
+
+import (
+	"time"
+
+	"github.com/recoup/recoup/processor/policy"
+	"github.com/recoup/recoup/schemas"
+)
+
+// step is the handling of one input: the records that it has opened, and its effects so far.
+type step struct {
+	*Machine
+	state State
+	now   time.Time
+	// released allows one gateway request.
+	released bool
+	records  map[Key]*Record
+	saved    []Key
+	isSaved  map[Key]bool
+	effects  Effects
+}
+
+func (m *Machine) begin(state State, now time.Time) *step {
+	// Milliseconds are what Avro keeps, so every encoding shows the same times.
+	now = now.UTC().Truncate(time.Millisecond)
+	return &step{Machine: m, state: state, now: now, records: map[Key]*Record{}, isSaved: map[Key]bool{}}
+}
+
+// open returns the step's own copy of a record, which is empty if there was none.
+func (s *step) open(key Key) *Record {
+	if r, ok := s.records[key]; ok {
+		return r
+	}
+	r := s.state.Get(key)
+	r.Key = key
+	switch key.Kind {
+	case KindInvoice:
+		r.Invoice = orZero(r.Invoice).clone()
+		r.Invoice.key, r.Invoice.wakeAt = key, r.WakeAt
+	case KindSubscription:
+		r.Subscription = orZero(r.Subscription).clone()
+	case KindCard:
+		r.Card = orZero(r.Card).clone()
+	case KindCustomer:
+		r.Customer = new(orZero(r.Customer))
+	}
+	s.records[key] = &r
+	return &r
+}
+
+func (s *step) invoice(customerID, id string) *invoice {
+	return s.open(Key{customerID, KindInvoice, id}).Invoice
+}
+
+func (s *step) subscription(customerID, id string) *subscription {
+	return s.open(Key{customerID, KindSubscription, id}).Subscription
+}
+
+// editSubscription is subscription for a caller that changes it.
+func (s *step) editSubscription(customerID, id string) *subscription {
+	s.save(Key{customerID, KindSubscription, id})
+	return s.subscription(customerID, id)
+}
+
+func (s *step) save(key Key) {
+	if !s.isSaved[key] {
+		s.isSaved[key] = true
+		s.saved = append(s.saved, key)
+	}
+}
+
+func (s *step) end() Effects {
+	for _, key := range s.saved {
+		r := *s.open(key)
+		switch key.Kind {
+		case KindInvoice:
+			r.WakeAt, r.ExpiresAt = r.Invoice.wakeAt, r.Invoice.expiry(s.now)
+		case KindCard:
+			r.ExpiresAt = r.Card.expiry(s.now)
+		case KindSubscription, KindCustomer:
+			// These never expire: a cancellation is final, and a version never starts again.
+		}
+		s.effects.Writes = append(s.effects.Writes, r)
+	}
+	return s.effects
+}
+
+func (inv *invoice) expiry(now time.Time) time.Time {
+	if inv.Open || inv.Holds || inv.Attempt != nil {
+		return time.Time{}
+	}
+	// Any failure that is forgotten must by then be too old to open a chain.
+	return latest(now, inv.Seen.newest()).Add(memory)
+}
+
+func (s *step) policy(inv *invoice) *policy.Policy { return s.policies.For(inv.Failure) }
+
+// method is the payment method that the next attempt would use; nil leaves it to the gateway.
+func (inv *invoice) method() *schemas.PaymentMethod { return inv.methodOr(inv.NewMethod) }
+
+func (inv *invoice) methodOr(replacement *storedMethod) *schemas.PaymentMethod {
+	if replacement != nil {
+		return &replacement.PaymentMethod
+	}
+	return inv.Failure.PaymentMethod
+}
+
+// decline is the latest decline of the current method; nil if it has had none, or none was reported.
+func (inv *invoice) decline() *schemas.Decline {
+	if inv.Decline != nil || inv.NewMethod != nil {
+		return inv.Decline
+	}
+	return inv.Failure.Decline
+}
+
+func (inv *invoice) settled() bool { return inv.Voided || inv.Paid != nil || inv.Capture != nil }
+
+func orZero[T any](p *T) (value T) {
+	if p != nil {
+		value = *p
+	}
+	return value
+}
+
+func latest(a, b time.Time) time.Time {
+	if b.After(a) {
+		return b
+	}
+	return a
+}
