@@ -116,7 +116,7 @@ linters:
               desc: *binary
         product:
           list-mode: lax
-          files: [$all, "!$test"]
+          files: [$all, "!$test", "!${base-path}/internal/testkit/**"]
           deny:
             - pkg: github.com/recoup/recoup/internal/testkit
               desc: the test kit links the testing package into whatever imports it

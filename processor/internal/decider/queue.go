@@ -1,0 +1,76 @@
+package decider
+
+import (
+	"bytes"
+
+	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/processor/chain"
+	"github.com/recoup/recoup/processor/internal/store"
+)
+
+// queue holds the chains that are ready and not yet released, oldest first. After an outage that may be all of them,
+// so what is left at the end of a step goes to disk. It need not survive: the first sweep fills it again.
+type queue struct {
+	disk store.Scratch
+	// low is a key below which the disk has nothing, so that a scan need not cross what has been deleted.
+	// It is nil when the disk has nothing at all.
+	low []byte
+	// loaded was read from the disk, and taken is the part of that which was popped in this step.
+	loaded, taken [][]byte
+	fresh         []chain.Wake
+}
+
+func (q *queue) empty() bool { return q.low == nil && len(q.loaded) == 0 && len(q.fresh) == 0 }
+
+func (q *queue) push(w chain.Wake) { q.fresh = append(q.fresh, w) }
+
+func (q *queue) pop() (w chain.Wake, ok bool, err error) {
+	if len(q.loaded) == 0 && q.low != nil {
+		if err := q.load(); err != nil {
+			return w, false, err
+		}
+	}
+	switch {
+	case len(q.loaded) > 0:
+		entry := q.loaded[0]
+		q.loaded, q.taken = q.loaded[1:], append(q.taken, entry)
+		key, err := wire.ParseStateKey(entry[8:])
+		return chain.Wake{CustomerID: key.Customer, InvoiceID: key.ID, At: wire.ReadTime(entry)}, true, err
+	case len(q.fresh) > 0:
+		w, q.fresh = q.fresh[0], q.fresh[1:]
+		return w, true, nil
+	}
+	return w, false, nil
+}
+
+func (q *queue) load() error {
+	const page = 256
+	from := q.low
+	q.low = nil
+	return q.disk.Scan(from, func(key, _ []byte) bool {
+		if len(q.loaded) == page {
+			q.low = bytes.Clone(key)
+			return false
+		}
+		q.loaded = append(q.loaded, bytes.Clone(key))
+		return true
+	})
+}
+
+func (q *queue) flush() error {
+	if len(q.fresh) == 0 && len(q.taken) == 0 {
+		return nil
+	}
+	add := make([][]byte, len(q.fresh))
+	for i, w := range q.fresh {
+		// The same chain, waiting for the same time, has the same key however often it is pushed.
+		key := chain.Key{Customer: w.CustomerID, Kind: chain.KindInvoice, ID: w.InvoiceID}
+		add[i] = append(wire.AppendTime(nil, w.At), wire.StateKey(key)...)
+		if q.low == nil || bytes.Compare(add[i], q.low) < 0 {
+			q.low = add[i]
+		}
+	}
+	err := q.disk.Update(add, q.taken)
+	q.fresh, q.taken = nil, nil
+	return err
+}

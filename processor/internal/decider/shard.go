@@ -1,0 +1,103 @@
+package decider
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/recoup/recoup/internal/txloop"
+	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/processor/chain"
+	"github.com/recoup/recoup/processor/internal/store"
+)
+
+// shard is one partition's chain.State: the store, under the writes of the step in hand.
+type shard struct {
+	inbox   *txloop.Partition
+	data    store.Space
+	ready   queue
+	written map[chain.Key]chain.Record
+	// err is the first failed read. The state machine has no way to fail, so its caller checks this.
+	err error
+}
+
+func newShard(inbox *txloop.Partition, st *store.Store) *shard {
+	return &shard{
+		inbox: inbox, data: st.Data(inbox.ID), ready: queue{disk: st.Scratch(inbox.ID)},
+		written: map[chain.Key]chain.Record{},
+	}
+}
+
+func (sh *shard) Get(key chain.Key) chain.Record {
+	if r, ok := sh.written[key]; ok {
+		return r
+	}
+	r := chain.Record{Key: key}
+	value, err := sh.data.Get(wire.StateKey(key))
+	if value != nil {
+		r, err = wire.DecodeState(key, value)
+	}
+	sh.fail(key, err)
+	return r
+}
+
+func (sh *shard) OpenInvoices(customerID string) []string {
+	from := chain.Key{Customer: customerID, Kind: chain.KindInvoice}
+	prefix := wire.StateKey(from)
+	var ids []string
+	sh.fail(from, sh.data.Scan(prefix, func(key, value []byte) bool {
+		id, ok := bytes.CutPrefix(key, prefix)
+		if !ok {
+			return false
+		}
+		invoice := chain.Key{Customer: customerID, Kind: chain.KindInvoice, ID: string(id)}
+		wakeAt, _, err := wire.StateTimes(value)
+		sh.fail(invoice, err)
+		if _, changed := sh.written[invoice]; !changed && !wakeAt.IsZero() {
+			ids = append(ids, invoice.ID)
+		}
+		return true
+	}))
+	for key, r := range sh.written {
+		if key.Customer == customerID && !r.WakeAt.IsZero() {
+			ids = append(ids, key.ID)
+		}
+	}
+	slices.Sort(ids)
+	return ids
+}
+
+func (sh *shard) fail(key chain.Key, err error) {
+	if err != nil && sh.err == nil {
+		sh.err = fmt.Errorf("read the state %c %q of customer %q: %w", key.Kind, key.ID, key.Customer, err)
+	}
+}
+
+func (sh *shard) write(records []chain.Record) {
+	for _, r := range records {
+		sh.written[r.Key] = r
+	}
+}
+
+// remove stores an empty record, which is what Get gives for a missing one.
+func (sh *shard) remove(key chain.Key) { sh.written[key] = chain.Record{Key: key} }
+
+// flush ends the step, and returns one changelog record for each key that it wrote.
+func (sh *shard) flush(topic string) ([]*kgo.Record, error) {
+	records := make([]*kgo.Record, 0, len(sh.written))
+	for key, r := range sh.written {
+		out := &kgo.Record{Topic: topic, Partition: sh.inbox.ID, Key: wire.StateKey(key)}
+		if r != (chain.Record{Key: key}) {
+			var err error
+			if out.Value, err = wire.EncodeState(&r); err != nil {
+				return nil, err
+			}
+		}
+		records = append(records, out)
+	}
+	clear(sh.written)
+	return records, errors.Join(sh.err, sh.ready.flush())
+}

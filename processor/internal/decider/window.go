@@ -1,0 +1,62 @@
+package decider
+
+import (
+	"maps"
+	"time"
+)
+
+// window limits the unanswered requests to what the gateway has answered in the last three seconds. So a request
+// waits about that long at most, far less than its lease, and a backlog waits here, where a stop can still reach it.
+type window struct {
+	least int
+	// patience is when a request's place is given up for lost.
+	patience   time.Duration
+	unanswered map[string]time.Time
+	// answers counts by tick; the first is the current one, which began at since.
+	answers [6]int
+	since   time.Time
+}
+
+const tick = 500 * time.Millisecond
+
+func newWindow(least int, patience time.Duration) *window {
+	return &window{least: least, patience: patience, unanswered: map[string]time.Time{}, since: time.Now()}
+}
+
+func (w *window) open() bool {
+	// most bounds the chargers' memory, and the charges that a stop cannot call back.
+	const most = 20_000
+	w.roll()
+	recent := 0
+	for _, n := range w.answers {
+		recent += n
+	}
+	return len(w.unanswered) < max(w.least, min(recent, most))
+}
+
+func (w *window) sent(invoiceID string) { w.unanswered[invoiceID] = time.Now() }
+
+func (w *window) awaits(invoiceID string) bool {
+	w.roll()
+	_, ok := w.unanswered[invoiceID]
+	return ok
+}
+
+func (w *window) answered(invoiceID string) {
+	if w.awaits(invoiceID) {
+		delete(w.unanswered, invoiceID)
+		w.answers[0]++
+	}
+}
+
+func (w *window) roll() {
+	ticks := int(time.Since(w.since) / tick)
+	if ticks == 0 {
+		return
+	}
+	w.since = w.since.Add(time.Duration(ticks) * tick)
+	ticks = min(ticks, len(w.answers))
+	copy(w.answers[ticks:], w.answers[:])
+	clear(w.answers[:ticks])
+	maps.DeleteFunc(w.unanswered, func(_ string, sent time.Time) bool { return w.since.Sub(sent) > w.patience })
+}

@@ -1,0 +1,84 @@
+// Package stage holds what every stage is given.
+package stage
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/recoup/recoup/delaybuckets"
+	"github.com/recoup/recoup/internal/deadletter"
+	"github.com/recoup/recoup/internal/txloop"
+	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/processor/internal/metrics"
+	"github.com/recoup/recoup/topics"
+)
+
+// The consumer groups, before the prefix.
+const (
+	IntakeGroup  = "recoup.intake"
+	DeciderGroup = "recoup.decider"
+	BucketsGroup = "recoup.buckets"
+	ChargerGroup = "recoup.charger"
+)
+
+// TraceHeader carries the W3C trace context on Kafka records.
+const TraceHeader = "traceparent"
+
+// Env is a stage's surroundings.
+type Env struct {
+	Names   topics.Names
+	Buckets *delaybuckets.Buckets
+	// Options reach the cluster, and place records in the right partitions.
+	Options []kgo.Opt
+	Admin   *kadm.Client
+	// Instance names this process, and is the same after a restart.
+	Instance string
+	// Clock is business time. Leases and timeouts use the wall clock.
+	Clock   delaybuckets.Clock
+	Log     *slog.Logger
+	Metrics *metrics.Metrics
+}
+
+// Loop fills in what cfg does not say. Its group is given without the prefix, and its options are added to the Env's.
+func (e Env) Loop(cfg txloop.Config) *txloop.Loop {
+	cfg.Group, cfg.Instance, cfg.Log, cfg.OnLoss = e.Names.Prefix+cfg.Group, e.Instance, e.Log, e.Lost
+	cfg.Options = slices.Concat(e.Options, cfg.Options)
+	return txloop.New(cfg)
+}
+
+// Lost counts offsets that were deleted unread.
+func (e Env) Lost(topic string, offsets int64) {
+	e.Metrics.Lost.WithLabelValues(topic).Add(float64(offsets))
+}
+
+// Reject parks a record in recovery.dlq, unless it is only that this release is too old to read it.
+func (e Env) Reject(tx *txloop.Tx, r *kgo.Record, reason error) error {
+	if errors.Is(reason, wire.ErrNewer) {
+		return txloop.Fatal(fmt.Errorf("read %s partition %d offset %d: %w", r.Topic, r.Partition, r.Offset, reason))
+	}
+	tx.Produce(deadletter.Record(e.Names, r, reason))
+	tx.AfterCommit(func() error {
+		e.Metrics.DeadLetters.WithLabelValues(r.Topic).Inc()
+		e.Log.Warn("parked a record in "+e.Names.Of(topics.DeadLetters),
+			"topic", r.Topic, "partition", r.Partition, "offset", r.Offset, "reason", reason)
+		return nil
+	})
+	return nil
+}
+
+// Sleep waits for d on the wall clock, or until ctx ends.
+func Sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(d):
+		return nil
+	}
+}

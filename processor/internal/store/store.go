@@ -1,0 +1,158 @@
+// Package store is a local Pebble copy of a changelog topic. It holds only committed records, so deleting it costs
+// only a restore.
+package store
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
+)
+
+// Each partition has three key spaces.
+const (
+	checkpointSpace = 'c'
+	dataSpace       = 'd'
+	scratchSpace    = 's'
+)
+
+// Store is the copy of one topic. It is used from one goroutine.
+type Store struct {
+	db    *pebble.DB
+	topic string
+	log   *slog.Logger
+	// topicID is that of the last restore.
+	topicID [16]byte
+}
+
+// Open opens the copy in dir, and starts afresh if it is damaged. The caller must own dir.
+func Open(dir, topic string, log *slog.Logger) (*Store, error) {
+	db, err := pebble.Open(dir, options(log))
+	if err != nil {
+		log.Warn("the local state cannot be opened; rebuilding it from "+topic, "cause", err)
+		if err = os.RemoveAll(dir); err == nil {
+			db, err = pebble.Open(dir, options(log))
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("open the local state in %s: %w", dir, err)
+	}
+	return &Store{db: db, topic: topic, log: log}, nil
+}
+
+func options(log *slog.Logger) *pebble.Options {
+	opts := &pebble.Options{
+		// Kafka is the log. A crash loses a suffix of the batches, checkpoints included, and the restore replays it.
+		DisableWAL:         true,
+		CacheSize:          32 << 20,
+		MemTableSize:       8 << 20,
+		FormatMajorVersion: pebble.FormatNewest,
+		Logger:             logger{log},
+	}
+	opts.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
+	return opts
+}
+
+// Close saves the copy, so that the next start has little to restore.
+func (s *Store) Close() error { return errors.Join(s.db.Flush(), s.db.Close()) }
+
+// Space is one partition's keys of one sort.
+type Space struct {
+	db     *pebble.DB
+	prefix [5]byte
+}
+
+func (s *Store) space(partition int32, sort byte) Space {
+	sp := Space{db: s.db}
+	binary.BigEndian.PutUint32(sp.prefix[:], uint32(partition))
+	sp.prefix[4] = sort
+	return sp
+}
+
+// Data is a partition's changelog records. They change only through Apply.
+func (s *Store) Data(partition int32) Space { return s.space(partition, dataSpace) }
+
+// Scratch is for what can be worked out again from Data. It is local, and every Restore empties it.
+func (s *Store) Scratch(partition int32) Scratch { return Scratch{s.space(partition, scratchSpace)} }
+
+func (sp Space) key(key []byte) []byte {
+	return append(append(make([]byte, 0, len(sp.prefix)+len(key)), sp.prefix[:]...), key...)
+}
+
+func (sp Space) end() []byte {
+	end := sp.prefix
+	end[4]++
+	return end[:]
+}
+
+// Get returns a key's value, or nil if it has none.
+func (sp Space) Get(key []byte) ([]byte, error) {
+	value, closer, err := sp.db.Get(sp.key(key))
+	if errors.Is(err, pebble.ErrNotFound) {
+		return nil, nil
+	} else if err != nil {
+		return nil, fmt.Errorf("read the local state: %w", err)
+	}
+	defer closer.Close()
+	return bytes.Clone(value), nil
+}
+
+// Scan calls each, in key order from the key from, until it returns false. Its arguments are only lent.
+func (sp Space) Scan(from []byte, each func(key, value []byte) bool) error {
+	it, err := sp.db.NewIter(&pebble.IterOptions{LowerBound: sp.key(from), UpperBound: sp.end()})
+	if err == nil {
+		for ok := it.First(); ok && each(it.Key()[len(sp.prefix):], it.Value()); {
+			ok = it.Next()
+		}
+		err = it.Close()
+	}
+	if err != nil {
+		return fmt.Errorf("scan the local state: %w", err)
+	}
+	return nil
+}
+
+// Scratch is a set of keys that is no part of the changelog.
+type Scratch struct{ Space }
+
+// Update adds and removes keys.
+func (sc Scratch) Update(add, remove [][]byte) error {
+	batch := sc.db.NewBatch()
+	defer batch.Close()
+	var err error
+	for _, key := range remove {
+		err = errors.Join(err, batch.Delete(sc.key(key), nil))
+	}
+	for _, key := range add {
+		err = errors.Join(err, batch.Set(sc.key(key), nil, nil))
+	}
+	return commit(batch, err)
+}
+
+func commit(batch *pebble.Batch, err error) error {
+	if err == nil {
+		err = batch.Commit(pebble.NoSync)
+	}
+	if err != nil {
+		return fmt.Errorf("write the local state: %w", err)
+	}
+	return nil
+}
+
+type logger struct{ log *slog.Logger }
+
+func (l logger) Infof(string, ...any) {}
+
+func (l logger) Errorf(format string, args ...any) {
+	l.log.Error("local state: " + fmt.Sprintf(format, args...))
+}
+
+// Fatalf must not return: Pebble calls it when it cannot go on.
+func (l logger) Fatalf(format string, args ...any) {
+	panic("the local state is damaged; delete the state folder, and it is rebuilt from Kafka: " + fmt.Sprintf(format, args...))
+}

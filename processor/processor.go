@@ -1,0 +1,123 @@
+// Package processor is recoup's pipeline, for the recoup command and for programs that bring their own gateway.
+package processor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/recoup/recoup/processor/internal/metrics"
+	"github.com/recoup/recoup/processor/internal/stage"
+	"github.com/recoup/recoup/processor/policy"
+)
+
+// Processor is one process's share of the pipeline. Processors with the same brokers and prefix share the work.
+type Processor struct {
+	cfg      Config
+	policies *policy.Set
+	metrics  *metrics.Metrics
+	health   health
+	stages   atomic.Pointer[[]namedStage]
+}
+
+// New checks cfg. It touches neither Kafka nor the disk.
+func New(cfg Config) (*Processor, error) {
+	if err := cfg.Validate(); err != nil {
+		return nil, err
+	}
+	cfg = cfg.withDefaults()
+	if len(cfg.Kafka.Brokers) == 0 {
+		return nil, errors.New("kafka.brokers: name at least one broker")
+	}
+	policies, err := policy.New(cfg.Policy)
+	if err != nil {
+		return nil, err
+	}
+	p := &Processor{cfg: cfg, policies: policies, metrics: metrics.New(cfg.Metrics)}
+	p.health = health{log: cfg.Log, brokers: cfg.Kafka.Brokers, up: p.metrics.KafkaUp}
+	return p, nil
+}
+
+// Run is New and Processor.Run in one.
+func Run(ctx context.Context, cfg Config) error {
+	p, err := New(cfg)
+	if err != nil {
+		return err
+	}
+	return p.Run(ctx)
+}
+
+// Run creates the missing topics and runs the stages until ctx ends, when it returns nil. It waits out Kafka outages,
+// and fails only for what an operator must put right.
+func (p *Processor) Run(ctx context.Context) error {
+	switch {
+	case p.cfg.DataDir == "":
+		return errors.New("data_dir: name a folder for this process's local state")
+	case p.cfg.Gateway == nil && p.cfg.has(Charger):
+		return errors.New("gateway: the charger role needs one")
+	}
+	instance, unlock, err := claimDataDir(p.cfg.DataDir, p.cfg.Roles)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	client, err := kgo.NewClient(p.cfg.Kafka.ClientOptions()...)
+	if err != nil {
+		return fmt.Errorf("kafka: %w", err)
+	}
+	defer client.Close()
+
+	names := p.cfg.Kafka.Names()
+	env := stage.Env{
+		Names: names, Buckets: p.buckets(), Admin: kadm.NewClient(client), Instance: instance,
+		Clock: p.cfg.Clock, Log: p.cfg.Log, Metrics: p.metrics,
+	}
+	var built pipeline
+	defer func() { built.close() }()
+	err = p.health.persist(ctx, client, func(ctx context.Context) (err error) {
+		built.close()
+		built, err = p.build(ctx, env)
+		return err
+	})
+	if ctx.Err() != nil {
+		return nil
+	} else if err != nil {
+		return err
+	}
+
+	group, ctx := errgroup.WithContext(ctx)
+	for _, s := range built.stages {
+		group.Go(func() error {
+			if err := s.Run(ctx); err != nil {
+				return fmt.Errorf("%s: %w", s.name, err)
+			}
+			return nil
+		})
+	}
+	p.stages.Store(&built.stages)
+	defer p.stages.Store(nil)
+	p.health.watch(ctx, client)
+	return group.Wait()
+}
+
+// Ready returns nil once every stage is consuming, or else says what is missing.
+func (p *Processor) Ready() error {
+	if p.health.down.Load() {
+		return errors.New("no Kafka broker answers")
+	}
+	stages := p.stages.Load()
+	if stages == nil {
+		return errors.New("the stages are not running")
+	}
+	for _, s := range *stages {
+		if !s.Ready() {
+			return fmt.Errorf("the %s is joining its group or restoring its state", s.name)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,108 @@
+package processor
+
+import (
+	"context"
+	"math"
+	"path/filepath"
+	"slices"
+
+	"github.com/recoup/recoup/delaybuckets"
+	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/processor/chain"
+	"github.com/recoup/recoup/processor/internal/charger"
+	"github.com/recoup/recoup/processor/internal/decider"
+	"github.com/recoup/recoup/processor/internal/intake"
+	"github.com/recoup/recoup/processor/internal/stage"
+	"github.com/recoup/recoup/processor/internal/store"
+	"github.com/recoup/recoup/schemas"
+	"github.com/recoup/recoup/topics"
+)
+
+type runner interface {
+	Run(context.Context) error
+	Ready() bool
+}
+
+type namedStage struct {
+	name string
+	runner
+}
+
+// pipeline is the stages of this process, and what they hold open.
+type pipeline struct {
+	stages  []namedStage
+	closers []func()
+}
+
+func (pl *pipeline) add(name string, r runner) { pl.stages = append(pl.stages, namedStage{name, r}) }
+
+func (pl *pipeline) close() {
+	for _, closer := range pl.closers {
+		closer()
+	}
+	pl.closers = nil
+}
+
+// build prepares the topics and declares the topology. The caller closes the pipeline, also after an error.
+func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err error) {
+	partitions, err := p.prepareTopics(ctx, env.Admin)
+	if err != nil {
+		return pl, err
+	}
+	cfg := p.cfg
+	env.Options = slices.Concat(cfg.Kafka.ClientOptions(), wire.Producing(env.Names, partitions))
+
+	if cfg.has(Intake) {
+		pl.add("intake", intake.New(env))
+	}
+	if cfg.has(Decider) {
+		state, err := p.openStore(&pl, "state", env.Names.Of(topics.State))
+		if err != nil {
+			return pl, err
+		}
+		pl.add("decider", decider.New(env, decider.Config{
+			Machine: chain.New(p.policies, cfg.Limits.Timeout), Store: state,
+			EncodeStatus:   func(e *schemas.StatusEvent) ([]byte, error) { return e.Encode(cfg.Kafka.Encoding) },
+			EncodeEvent:    func(e *schemas.RecoveryEvent) ([]byte, error) { return e.Encode(cfg.Kafka.Encoding) },
+			LeastWindow:    cfg.Limits.leastWindow(),
+			GatewayTimeout: cfg.Limits.Timeout,
+		}))
+	}
+	if cfg.has(Buckets) {
+		mover, err := env.Buckets.NewMover(ctx, delaybuckets.MoverConfig{
+			Options: env.Options, Group: env.Names.Prefix + stage.BucketsGroup, Instance: env.Instance,
+			Clock: env.Clock, Log: env.Log, OnLoss: env.Lost,
+		})
+		if err != nil {
+			return pl, err
+		}
+		pl.add("bucket mover", mover)
+	}
+	if cfg.has(Charger) {
+		pl.add("charger", charger.New(env, charger.Config{
+			Gateway: cfg.Gateway, Timeout: cfg.Limits.Timeout, Concurrency: cfg.Limits.Concurrency, Rate: cfg.Limits.Rate,
+		}))
+	}
+	return pl, nil
+}
+
+func (p *Processor) openStore(pl *pipeline, folder, topic string) (*store.Store, error) {
+	s, err := store.Open(filepath.Join(p.cfg.DataDir, folder), topic, p.cfg.Log)
+	if err != nil {
+		return nil, refusal{err}
+	}
+	pl.closers = append(pl.closers, func() {
+		if err := s.Close(); err != nil {
+			p.cfg.Log.Warn("the local state was not saved; the next start restores it", "cause", err)
+		}
+	})
+	return s, nil
+}
+
+// leastWindow keeps the gateway busy, with no more than about two seconds' worth of calls waiting.
+func (l Limits) leastWindow() int {
+	if l.Rate > 0 {
+		return min(2*l.Concurrency, int(math.Ceil(2*l.Rate)))
+	}
+	return 2 * l.Concurrency
+}

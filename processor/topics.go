@@ -1,0 +1,129 @@
+package processor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/recoup/recoup/delaybuckets"
+	"github.com/recoup/recoup/internal/meta"
+	"github.com/recoup/recoup/topics"
+)
+
+func (p *Processor) buckets() *delaybuckets.Buckets {
+	return p.cfg.Kafka.Names().Buckets(p.policies.Delays()...)
+}
+
+func (p *Processor) specs() []topics.Spec { return p.cfg.Kafka.Names().Specs(p.buckets()) }
+
+// CreateTopics creates the missing topics, as Run does, and returns their names.
+func (p *Processor) CreateTopics(ctx context.Context) ([]string, error) {
+	client, err := kgo.NewClient(p.cfg.Kafka.ClientOptions()...)
+	if err != nil {
+		return nil, fmt.Errorf("kafka: %w", err)
+	}
+	defer client.Close()
+	return p.createTopics(ctx, kadm.NewClient(client))
+}
+
+// CheckTopics lists what is wrong with the topics, and changes nothing. Run refuses to start on an unsafe problem.
+func (p *Processor) CheckTopics(ctx context.Context) ([]topics.Problem, error) {
+	client, err := kgo.NewClient(p.cfg.Kafka.ClientOptions()...)
+	if err != nil {
+		return nil, fmt.Errorf("kafka: %w", err)
+	}
+	defer client.Close()
+	found, err := p.checkTopics(ctx, kadm.NewClient(client))
+	return found.problems, err
+}
+
+func (p *Processor) createTopics(ctx context.Context, admin *kadm.Client) ([]string, error) {
+	return topics.Create(ctx, admin, p.specs(), topics.Layout{Partitions: p.cfg.Kafka.Partitions, Replication: p.cfg.Kafka.Replication})
+}
+
+type findings struct {
+	problems []topics.Problem
+	// partitions is the count that the state is spread over; recorded says whether retry.meta has it yet.
+	partitions int
+	recorded   bool
+}
+
+func (p *Processor) checkTopics(ctx context.Context, admin *kadm.Client) (f findings, err error) {
+	names, specs, buckets := p.cfg.Kafka.Names(), p.specs(), p.buckets()
+	existing, err := admin.ListTopics(ctx)
+	if err != nil {
+		return f, fmt.Errorf("list the topics: %w", err)
+	}
+	for _, name := range existing.Names() {
+		if bucket, ok := buckets.Parse(name); ok && !slices.Contains(buckets.List(), bucket) {
+			specs = append(specs, topics.BucketSpec(bucket)) // it is still drained
+		}
+	}
+	if f.problems, err = topics.Check(ctx, admin, specs); err != nil {
+		return f, err
+	}
+	inbox := names.Of(topics.Inbox)
+	if !existing.Has(inbox) || !existing.Has(names.Of(topics.Meta)) {
+		return f, nil
+	}
+	now := len(existing[inbox].Partitions)
+	layout, recorded, err := meta.Get[meta.Layout](ctx, p.meta(), meta.LayoutKey)
+	if err != nil || !recorded {
+		f.partitions = now
+		return f, err
+	}
+	f.partitions, f.recorded = layout.Partitions, true
+	if now < layout.Partitions || now > layout.Partitions && !p.cfg.Kafka.IgnoreAddedPartitions {
+		f.problems = append(f.problems, topics.Problem{Topic: inbox, Unsafe: true, Text: fmt.Sprintf(
+			"it has %d partitions, but the state is spread over %d, so events would miss their chains; if partitions "+
+				"were added, set kafka.ignore_added_partitions: true to go on with the first %[2]d", now, layout.Partitions)})
+	}
+	return f, nil
+}
+
+func (p *Processor) meta() meta.Topic {
+	return meta.Topic{Options: p.cfg.Kafka.ClientOptions(), Names: p.cfg.Kafka.Names()}
+}
+
+// prepareTopics creates and checks the topics, and returns the number of partitions that the state is spread over.
+func (p *Processor) prepareTopics(ctx context.Context, admin *kadm.Client) (partitions int, err error) {
+	created, err := p.createTopics(ctx, admin)
+	if err != nil {
+		return 0, err
+	}
+	if len(created) > 0 {
+		p.cfg.Log.Info("created the missing topics", "count", len(created))
+	}
+	found, err := p.checkTopics(ctx, admin)
+	if err != nil {
+		return 0, err
+	}
+	var unsafe []error
+	for _, problem := range found.problems {
+		switch {
+		case problem.Missing:
+			return 0, errors.New(problem.String()) // a broker that has yet to hear of it
+		case problem.Unsafe:
+			unsafe = append(unsafe, errors.New(problem.String()))
+		default:
+			p.cfg.Log.Warn(problem.String())
+		}
+	}
+	if len(unsafe) > 0 {
+		return 0, refusal{errors.Join(unsafe...)}
+	}
+	if found.partitions == 0 {
+		return 0, errors.New("the new topics are not listed yet")
+	}
+	if found.partitions != p.cfg.Kafka.Partitions {
+		p.cfg.Log.Warn("kafka.partitions only applies to new topics", "in_use", found.partitions)
+	}
+	if !found.recorded {
+		err = meta.Put(ctx, p.meta(), meta.LayoutKey, meta.Layout{Partitions: found.partitions})
+	}
+	return found.partitions, err
+}
