@@ -32,22 +32,22 @@ func scripted(c gateway.Charge) (outcome, bool) {
 func parseStep(step string) outcome {
 	word, rest, _ := strings.Cut(step, ":")
 	rest = strings.TrimSpace(rest)
-	switch status := gateway.Status(strings.ToLower(strings.TrimSpace(word))); {
-	case status == "timeout":
+	switch status := gateway.Status(strings.ToLower(strings.TrimSpace(word))); status {
+	case "timeout":
 		o := declined("processing_error")
 		if rest != "" {
 			o = parseStep(rest)
 		}
 		o.replyLost = true
 		return o
-	case status == gateway.Pending:
+	case gateway.Pending:
 		o := outcome{status: gateway.Succeeded}
 		if rest != "" {
 			o = parseStep(rest)
 		}
 		o.pending = true
 		return o
-	case status == gateway.Succeeded, status == gateway.AlreadyPaid, status == gateway.NotPayable:
+	case gateway.Succeeded, gateway.AlreadyPaid, gateway.NotPayable:
 		return outcome{status: status}
 	}
 	return outcome{status: gateway.Declined, decline: parseDecline(step)}
