@@ -27,9 +27,10 @@ type Config struct {
 	Roles []Role
 	Kafka Kafka
 	// Gateway moves the money. The charger role needs it.
-	Gateway gateway.Gateway
-	Limits  Limits
-	Policy  policy.Config
+	Gateway  gateway.Gateway
+	Limits   Limits
+	Policy   policy.Config
+	Delivery Delivery
 	// Clock is business time; the default is the wall clock.
 	Clock delaybuckets.Clock
 	// Log defaults to slog.Default.
@@ -68,6 +69,8 @@ type Kafka struct {
 	IgnoreAddedPartitions bool `yaml:"ignore_added_partitions"`
 	// Encoding is that of the output topics; the default is Avro.
 	Encoding schemas.Encoding `yaml:"encoding"`
+	// Registry, if it has a URL, frames the output for a Confluent schema registry, and resolves the input's schemas.
+	Registry Registry `yaml:"schema_registry"`
 	// Options are added to every client's, for TLS, SASL and the like.
 	Options []kgo.Opt `yaml:"-"`
 }
@@ -100,7 +103,7 @@ func (c Config) withDefaults() Config {
 	if c.has(Decider) || c.has(Relay) {
 		c.Roles = append(slices.Clip(c.Roles), Buckets)
 	}
-	c.Kafka.Partitions = cmp.Or(c.Kafka.Partitions, 6)
+	c.Kafka.Partitions = cmp.Or(c.Kafka.Partitions, topics.DefaultPartitions)
 	c.Kafka.Encoding = cmp.Or(c.Kafka.Encoding, schemas.Avro)
 	c.Limits.Timeout = cmp.Or(c.Limits.Timeout, 30*time.Second)
 	c.Limits.Concurrency = cmp.Or(c.Limits.Concurrency, 64)
@@ -147,5 +150,5 @@ func (c Config) Validate() error {
 	require(l.Concurrency >= 1 && l.Concurrency <= 10_000, "gateway.concurrency: use 1 to 10000")
 	require(l.Rate == 0 || l.Rate >= 0.1, "gateway.rate: use 0 for no limit, or at least 0.1 calls a second")
 	_, err := policy.New(c.Policy)
-	return errors.Join(append(errs, err)...)
+	return errors.Join(append(errs, err, c.Delivery.validate(), k.validateRegistry())...)
 }

@@ -14,7 +14,6 @@ import (
 	"github.com/recoup/recoup/processor/internal/intake"
 	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/processor/internal/store"
-	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )
 
@@ -52,8 +51,12 @@ func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err 
 	cfg := p.cfg
 	env.Options = slices.Concat(cfg.Kafka.ClientOptions(), wire.Producing(env.Names, partitions))
 
+	if env.Codec, err = p.openCodec(ctx); err != nil {
+		return pl, err
+	}
+
 	if cfg.has(Intake) {
-		pl.add("intake", intake.New(env))
+		pl.add("intake", intake.New(env, p.contactSink(env)))
 	}
 	if cfg.has(Decider) {
 		state, err := p.openStore(&pl, "state", env.Names.Of(topics.State))
@@ -62,8 +65,6 @@ func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err 
 		}
 		pl.add("decider", decider.New(env, decider.Config{
 			Machine: chain.New(p.policies, cfg.Limits.Timeout), Store: state,
-			EncodeStatus:   func(e *schemas.StatusEvent) ([]byte, error) { return e.Encode(cfg.Kafka.Encoding) },
-			EncodeEvent:    func(e *schemas.RecoveryEvent) ([]byte, error) { return e.Encode(cfg.Kafka.Encoding) },
 			LeastWindow:    cfg.Limits.leastWindow(),
 			GatewayTimeout: cfg.Limits.Timeout,
 		}))
@@ -83,7 +84,8 @@ func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err 
 			Gateway: cfg.Gateway, Timeout: cfg.Limits.Timeout, Concurrency: cfg.Limits.Concurrency, Rate: cfg.Limits.Rate,
 		}))
 	}
-	return pl, nil
+	err = p.buildDelivery(ctx, env, &pl)
+	return pl, err
 }
 
 func (p *Processor) openStore(pl *pipeline, folder, topic string) (*store.Store, error) {

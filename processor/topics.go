@@ -15,10 +15,13 @@ import (
 )
 
 func (p *Processor) buckets() *delaybuckets.Buckets {
-	return p.cfg.Kafka.Names().Buckets(p.policies.Delays()...)
+	return p.cfg.Kafka.Names().Buckets(append(p.policies.Delays(), p.cfg.Delivery.steps()...)...)
 }
 
-func (p *Processor) specs() []topics.Spec { return p.cfg.Kafka.Names().Specs(p.buckets()) }
+// Topics returns every topic that the configuration needs.
+func (p *Processor) Topics() []topics.Spec {
+	return append(p.cfg.Kafka.Names().Specs(p.buckets()), p.deliverySpecs()...)
+}
 
 // CreateTopics creates the missing topics, as Run does, and returns their names.
 func (p *Processor) CreateTopics(ctx context.Context) ([]string, error) {
@@ -42,7 +45,7 @@ func (p *Processor) CheckTopics(ctx context.Context) ([]topics.Problem, error) {
 }
 
 func (p *Processor) createTopics(ctx context.Context, admin *kadm.Client) ([]string, error) {
-	return topics.Create(ctx, admin, p.specs(), topics.Layout{Partitions: p.cfg.Kafka.Partitions, Replication: p.cfg.Kafka.Replication})
+	return topics.Create(ctx, admin, p.Topics(), topics.Layout{Partitions: p.cfg.Kafka.Partitions, Replication: p.cfg.Kafka.Replication})
 }
 
 type findings struct {
@@ -53,7 +56,7 @@ type findings struct {
 }
 
 func (p *Processor) checkTopics(ctx context.Context, admin *kadm.Client) (f findings, err error) {
-	names, specs, buckets := p.cfg.Kafka.Names(), p.specs(), p.buckets()
+	names, specs, buckets := p.cfg.Kafka.Names(), p.Topics(), p.buckets()
 	existing, err := admin.ListTopics(ctx)
 	if err != nil {
 		return f, fmt.Errorf("list the topics: %w", err)

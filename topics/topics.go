@@ -24,6 +24,8 @@ const (
 
 const (
 	day = 24 * time.Hour
+	// DefaultPartitions is the count for new topics.
+	DefaultPartitions = 6
 	// Forever is the retention of a topic that deletes nothing.
 	Forever time.Duration = -1
 	// outageMargin is the least time for which recoup may be down without losing a record that it wrote for itself.

@@ -22,6 +22,7 @@ func (s *step) emit(inv *invoice, kind schemas.EventType, reason schemas.Reason,
 
 func (s *step) emitAbout(inv *invoice, f *schemas.PaymentFailed, kind schemas.EventType, reason schemas.Reason, why string) *schemas.RecoveryEvent {
 	inv.Sequence++
+	p := s.policies.For(f)
 	s.save(inv.key)
 	s.effects.Events = append(s.effects.Events, schemas.RecoveryEvent{
 		Header: schemas.Header{
@@ -29,7 +30,7 @@ func (s *step) emitAbout(inv *invoice, f *schemas.PaymentFailed, kind schemas.Ev
 			Type:    kind, OccurredAt: s.now, CustomerID: f.CustomerID, SubscriptionID: f.SubscriptionID, InvoiceID: f.InvoiceID,
 		},
 		Sequence: inv.Sequence, Reason: reason, Explanation: why, Amount: f.Amount, Currency: f.Currency,
-		Policy: s.policies.For(f).Name, FailedAt: f.OccurredAt, PaymentType: f.PaymentType,
+		Policy: p.Name, Arm: p.Arm, FailedAt: f.OccurredAt, PaymentType: f.PaymentType,
 		Timezone: f.Timezone, Segment: f.Segment, Signals: f.Signals,
 	})
 	e := &s.effects.Events[len(s.effects.Events)-1]

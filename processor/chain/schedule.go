@@ -208,7 +208,7 @@ func (s *step) checkScheduled(inv *invoice, p *policy.Policy, blocked bool) (why
 			return ""
 		case blocked:
 			s.emit(inv, schemas.RecoveryAttemptSkipped, schemas.ReasonAwaitingMethod,
-				"A scheduled attempt is skipped: the chain is waiting for a new payment method.")
+				"A scheduled attempt is skipped, because of the hard decline.")
 			inv.spend(inv.Next.At, s.now)
 		case s.freeAt(inv, p, s.now).After(s.now):
 			s.emit(inv, schemas.RecoveryAttemptSkipped, schemas.ReasonNetworkLimit, putOff)

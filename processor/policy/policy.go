@@ -25,6 +25,8 @@ type Policy struct {
 	EndStatus schemas.Status
 	// EndAtWindow applies EndStatus at the window's end rather than after the last attempt.
 	EndAtWindow bool
+	// Arm is the side of an experiment that the policy is on, if there is one: control or treatment.
+	Arm string
 
 	// delays is empty under smart timing.
 	delays      []time.Duration

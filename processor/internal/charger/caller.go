@@ -211,7 +211,8 @@ func (c *caller) call(req *chain.Request, call chain.Call, b *breaker, fn func(c
 		c.Log.Warn("a gateway call failed", "call", call, "invoice", req.Charge.InvoiceID,
 			"attempt", req.Charge.AttemptID, "outcome", result.Status, "cause", err)
 	}
-	if b != nil {
+	// A lease that ran out at the last moment is no fault of the gateway's.
+	if b != nil && (result.Status != chain.Refused || time.Now().Before(req.SendBy)) {
 		b.record(err == nil)
 	}
 	c.Metrics.Calls.WithLabelValues(string(call), string(result.Status)).Inc()

@@ -11,7 +11,6 @@ import (
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/processor/internal/store"
-	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )
 
@@ -19,9 +18,6 @@ import (
 type Config struct {
 	Machine *chain.Machine
 	Store   *store.Store
-	// EncodeStatus and EncodeEvent give the output topics' values.
-	EncodeStatus func(*schemas.StatusEvent) ([]byte, error)
-	EncodeEvent  func(*schemas.RecoveryEvent) ([]byte, error)
 	// LeastWindow is how many requests may be unanswered however slow the gateway is.
 	LeastWindow int
 	// GatewayTimeout is the longest that one call takes.

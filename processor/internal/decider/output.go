@@ -85,7 +85,7 @@ func (o *output) publish(effects chain.Effects) error {
 	}
 	for i := range effects.Events {
 		e := &effects.Events[i]
-		value, err := o.EncodeEvent(e)
+		value, err := o.Codec.EncodeEvent(e)
 		if err != nil {
 			return err
 		}
@@ -97,7 +97,7 @@ func (o *output) publish(effects chain.Effects) error {
 	}
 	for i := range effects.Statuses {
 		e := &effects.Statuses[i]
-		value, err := o.EncodeStatus(e)
+		value, err := o.Codec.EncodeStatus(e)
 		if err != nil {
 			return err
 		}

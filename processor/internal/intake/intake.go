@@ -4,11 +4,13 @@ package intake
 
 import (
 	"context"
+	"errors"
 	"regexp"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/codec"
 	"github.com/recoup/recoup/internal/kafkaio"
 	"github.com/recoup/recoup/internal/txloop"
 	"github.com/recoup/recoup/internal/wire"
@@ -17,8 +19,11 @@ import (
 	"github.com/recoup/recoup/schemas"
 )
 
-// New returns the intake's loop.
-func New(env stage.Env) *txloop.Loop {
+// ContactSink is given each failure that has contact details, which go no further than that.
+type ContactSink func(tx *txloop.Tx, f *schemas.PaymentFailed) error
+
+// New returns the intake's loop. contacts may be nil.
+func New(env stage.Env, contacts ContactSink) *txloop.Loop {
 	kinds := map[string]schemas.Kind{}
 	var topics []string
 	for _, kind := range schemas.Kinds() {
@@ -28,47 +33,69 @@ func New(env stage.Env) *txloop.Loop {
 	return env.Loop(txloop.Config{
 		Group:  stage.IntakeGroup,
 		Topics: topics,
-		Open: func(_ context.Context, a *txloop.Assignment) (txloop.Stage, error) {
-			return &intake{env, kinds, a.Partitions}, nil
+		Open: func(ctx context.Context, a *txloop.Assignment) (txloop.Stage, error) {
+			return &intake{env, ctx, contacts, kinds, a.Partitions}, nil
 		},
 	})
 }
 
 type intake struct {
 	stage.Env
+	ctx        context.Context
+	contacts   ContactSink
 	kinds      map[string]schemas.Kind
 	partitions []*txloop.Partition
 }
 
 func (in *intake) Step(tx *txloop.Tx) (time.Duration, error) {
+	wait := txloop.Idle
 	for _, p := range in.partitions {
-		kind, valid := in.kinds[p.Topic], 0
-		for _, r := range p.Records() {
-			event, err := schemas.DecodeInput(kind, r.Value)
-			if err != nil {
-				err = in.Reject(tx, r, err)
-			} else {
-				err = in.forward(tx, r, event)
-				valid++
-			}
-			if err != nil {
-				return 0, err
-			}
+		if err := in.drain(tx, p); err != nil {
+			return 0, err
 		}
-		p.Consume(len(p.Records()))
-		if valid > 0 {
-			tx.AfterCommit(func() error {
-				in.Metrics.Inputs.WithLabelValues(string(kind)).Add(float64(valid))
-				return nil
-			})
+		if len(p.Records()) > 0 {
+			wait = time.Second
 		}
 	}
-	return txloop.Idle, nil
+	return wait, nil
+}
+
+// drain stops at a record whose schema cannot be fetched just now. That is no fault of the record's.
+func (in *intake) drain(tx *txloop.Tx, p *txloop.Partition) error {
+	kind, valid := in.kinds[p.Topic], 0
+	for len(p.Records()) > 0 {
+		r := p.Records()[0]
+		event, err := in.Codec.DecodeInput(in.ctx, kind, r)
+		if errors.Is(err, codec.ErrUnavailable) {
+			break
+		} else if err != nil {
+			err = in.Reject(tx, r, err)
+		} else {
+			err = in.forward(tx, r, event)
+			valid++
+		}
+		if err != nil {
+			return err
+		}
+		p.Consume(1)
+	}
+	if valid > 0 {
+		tx.AfterCommit(func() error {
+			in.Metrics.Inputs.WithLabelValues(string(kind)).Add(float64(valid))
+			return nil
+		})
+	}
+	return nil
 }
 
 func (in *intake) forward(tx *txloop.Tx, r *kgo.Record, event schemas.Input) error {
-	if event.Failed != nil {
-		event.Failed.Contact = nil // the decider has no use for it
+	if f := event.Failed; f != nil && f.Contact != nil {
+		if in.contacts != nil {
+			if err := in.contacts(tx, f); err != nil {
+				return err
+			}
+		}
+		f.Contact = nil
 	}
 	out, err := wire.InboxRecord(in.Names, event.Envelope().CustomerID, chain.Input{Event: &event, Traceparent: traceparent(r)})
 	if err == nil {

@@ -13,6 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/recoup/recoup/delaybuckets"
+	"github.com/recoup/recoup/internal/codec"
 	"github.com/recoup/recoup/internal/deadletter"
 	"github.com/recoup/recoup/internal/txloop"
 	"github.com/recoup/recoup/internal/wire"
@@ -38,6 +39,8 @@ type Env struct {
 	// Options reach the cluster, and place records in the right partitions.
 	Options []kgo.Opt
 	Admin   *kadm.Client
+	// Codec reads and writes the public topics' values.
+	Codec *codec.Codec
 	// Instance names this process, and is the same after a restart.
 	Instance string
 	// Clock is business time. Leases and timeouts use the wall clock.

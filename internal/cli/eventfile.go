@@ -1,0 +1,140 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/recoup/recoup/internal/eventfile"
+	"github.com/recoup/recoup/internal/progress"
+	"github.com/recoup/recoup/schemas"
+)
+
+func fileFlags(cmd *cobra.Command) *eventfile.Options {
+	o, flags := &eventfile.Options{}, cmd.Flags()
+	flags.StringVar(&o.Encoding, "encoding", "", "the file's code page, such as windows-1250")
+	flags.StringVar(&o.DateOrder, "date-order", "", "how to read 03/04/2027: dmy or mdy")
+	flags.StringVar(&o.Amounts, "amounts", "", "whether amounts are minor (1999) or major (19.99) units")
+	flags.StringVar(&o.Timezone, "timezone", "", "the zone of times that name none, such as Europe/Paris")
+	return o
+}
+
+// eventFile is a file whose every event has been found valid.
+type eventFile struct {
+	app     *app
+	file    *os.File
+	kind    schemas.Kind
+	options eventfile.Options
+	count   int
+}
+
+// openEvents reads the whole of path, or of standard input for "-", and reports its faults. The caller closes it.
+func (a *app) openEvents(ctx context.Context, path string, kind schemas.Kind, options eventfile.Options) (*eventFile, error) {
+	if err := options.Validate(); err != nil {
+		return nil, usageError{err}
+	}
+	file, err := a.openSeekable(path)
+	if err != nil {
+		return nil, err
+	}
+	if path == "-" {
+		path = "standard input"
+	}
+	f := &eventFile{app: a, file: file, kind: kind, options: options}
+	if err := f.check(ctx, path); err != nil {
+		f.Close()
+		return nil, err
+	}
+	return f, nil
+}
+
+// openSeekable copies a pipe to a file that has no name, because the input is read twice.
+func (a *app) openSeekable(path string) (*os.File, error) {
+	source := a.In
+	if path != "-" {
+		file, err := os.Open(path)
+		if err != nil {
+			return nil, usageError{err}
+		}
+		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+			return file, nil
+		}
+		defer file.Close()
+		source = file
+	}
+	spool, err := os.CreateTemp("", "recoup-*")
+	if err != nil {
+		return nil, err
+	}
+	_ = os.Remove(spool.Name()) // it lives on until it is closed
+	if _, err := io.Copy(spool, source); err != nil {
+		spool.Close()
+		return nil, fmt.Errorf("read %s: %w", path, err)
+	}
+	return spool, nil
+}
+
+func (f *eventFile) check(ctx context.Context, name string) error {
+	const mostShown = 20
+	faults, options := 0, f.options
+	options.Warn = func(err error) { fmt.Fprintf(f.app.Err, "%s: warning: %v\n", name, err) }
+	err := f.read(ctx, "checking", options, func(_ schemas.Input, err error) error {
+		if err == nil {
+			f.count++
+		} else if faults++; faults <= mostShown {
+			fmt.Fprintf(f.app.Err, "%s: %v\n", name, err)
+		}
+		return nil
+	})
+	switch {
+	case err != nil:
+		return err
+	case faults > 0:
+		return fmt.Errorf("%s has %s, so none of it was used", name, plural(faults, "fault"))
+	case f.count == 0:
+		return fmt.Errorf("%s holds no events", name)
+	}
+	return nil
+}
+
+// each passes every event to fn, under a progress bar if label is not empty.
+func (f *eventFile) each(ctx context.Context, label string, fn func(schemas.Input) error) error {
+	return f.read(ctx, label, f.options, func(in schemas.Input, err error) error {
+		if err != nil {
+			return fmt.Errorf("the file changed while it was read: %w", err)
+		}
+		return fn(in)
+	})
+}
+
+func (f *eventFile) read(ctx context.Context, label string, options eventfile.Options, fn func(schemas.Input, error) error) error {
+	info, err := f.file.Stat()
+	if err != nil {
+		return err
+	}
+	var source io.Reader = io.NewSectionReader(f.file, 0, info.Size())
+	if label != "" {
+		bar := progress.New(f.app.Err, label, info.Size())
+		defer bar.Close()
+		source = io.TeeReader(source, bar)
+	}
+	for event, err := range eventfile.Read(source, f.kind, options) {
+		if err := cmp.Or(ctx.Err(), fn(event.Input, err)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *eventFile) Close() { f.file.Close() }
+
+func plural(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}

@@ -1,0 +1,210 @@
+// Package demo runs the real service on the embedded broker, with made-up failures and a fast clock.
+package demo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/recoup/recoup/internal/config"
+	"github.com/recoup/recoup/internal/embedded"
+	"github.com/recoup/recoup/internal/kafkaio"
+	"github.com/recoup/recoup/internal/progress"
+	"github.com/recoup/recoup/internal/service"
+	"github.com/recoup/recoup/schemas"
+	"github.com/recoup/recoup/topics"
+)
+
+const (
+	failures = 300
+	// span is the story's three days and the default window.
+	span = 16 * day
+	// speed makes a day pass in a second.
+	speed = float64(day / time.Second)
+)
+
+// Options says how the demo runs.
+type Options struct {
+	// Once ends it with the summary. Otherwise it goes on serving for a person who is watching, or if Listen is set.
+	Once     bool
+	Listen   string
+	Out, Err io.Writer
+}
+
+type demo struct {
+	Options
+	file  *config.File
+	clock *clock
+	tally *tally
+	url   string
+}
+
+// Run shows the demo. It leaves nothing on disk.
+func Run(ctx context.Context, options Options) error {
+	dir, err := os.MkdirTemp("", "recoup-demo-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir)
+	log := slog.New(slog.NewTextHandler(options.Err, &slog.HandlerOptions{Level: slog.LevelError}))
+	broker, err := embedded.Start("", log)
+	if err != nil {
+		return err
+	}
+	defer broker.Close()
+	file, err := config.Load("", os.LookupEnv)
+	if err != nil {
+		return err
+	}
+	file.DataDir, file.Kafka.Brokers = dir, broker.Addrs()
+	listener, err := listen(ctx, options.Listen, file.Listen)
+	if err != nil {
+		return err
+	}
+	file.Listen = listener.Addr().String()
+	d := &demo{
+		Options: options, file: file, url: "http://" + file.Listen,
+		clock: &clock{at: time.Now().Add(-span).Truncate(time.Hour)}, tally: &tally{last: map[string]*schemas.RecoveryEvent{}},
+	}
+
+	running, stop := context.WithCancel(ctx)
+	defer stop()
+	group, running := errgroup.WithContext(running)
+	group.Go(func() error {
+		return (&service.Service{File: file, Log: log, Clock: d.clock, Listener: listener}).Run(running)
+	})
+	group.Go(func() error {
+		defer stop()
+		if err := d.show(running); running.Err() == nil {
+			return err
+		}
+		return nil
+	})
+	return group.Wait()
+}
+
+func listen(ctx context.Context, chosen, usual string) (net.Listener, error) {
+	var lc net.ListenConfig
+	if chosen != "" {
+		return lc.Listen(ctx, "tcp", chosen)
+	}
+	if listener, err := lc.Listen(ctx, "tcp", usual); err == nil {
+		return listener, nil
+	}
+	return lc.Listen(ctx, "tcp", "127.0.0.1:0")
+}
+
+func (d *demo) show(ctx context.Context) error {
+	fmt.Fprintf(d.Out, "%d made-up payments fail over three days. recoup retries them through an embedded Kafka broker\n"+
+		"and a sandbox gateway, on a clock where a day takes a second. Watch it live at %s\n\n", failures, d.url)
+	for !d.ready(ctx) {
+		if err := pause(ctx); err != nil {
+			return err
+		}
+	}
+	playing, stop := context.WithTimeoutCause(ctx, 50*time.Second, errors.New("the demo did not finish in time"))
+	defer stop()
+	group, playing := errgroup.WithContext(playing)
+	group.Go(func() error {
+		if err := d.watch(playing); playing.Err() == nil {
+			return err
+		}
+		return nil
+	})
+	group.Go(func() error { defer stop(); return d.play(playing) })
+	err := group.Wait()
+	fmt.Fprintln(d.Out)
+	d.tally.writeSummary(d.Out)
+	if err != nil || d.Once || d.Listen == "" && !progress.IsTerminal(d.Out) {
+		return err
+	}
+	d.clock.setSpeed(1)
+	fmt.Fprintf(d.Out, "\nThe console stays up at %s. Press Ctrl-C to stop.\n", d.url)
+	<-ctx.Done()
+	return nil
+}
+
+func (d *demo) ready(ctx context.Context) bool {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, d.url+"/readyz", nil)
+	if err != nil {
+		return false
+	}
+	request.Close = true
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		return false
+	}
+	defer response.Body.Close()
+	return response.StatusCode == http.StatusOK
+}
+
+// play publishes each event of the story when its time comes, until every chain has ended.
+func (d *demo) play(ctx context.Context) error {
+	client, err := kgo.NewClient(d.file.Kafka.ClientOptions()...)
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	start := d.clock.Now()
+	events, shown := story(start, failures), time.Duration(0)
+	fmt.Fprintln(d.Out, progressHeading)
+	d.clock.setSpeed(speed)
+	for len(events) > 0 || !d.tally.finished(failures) {
+		var due []*kgo.Record
+		now := d.clock.Now()
+		for ; len(events) > 0 && !events[0].Envelope().OccurredAt.After(now); events = events[1:] {
+			value, err := schemas.EncodeInput(events[0], schemas.JSON)
+			if err != nil {
+				return err
+			}
+			due = append(due, &kgo.Record{Topic: string(events[0].Kind()), Value: value})
+		}
+		if err := client.ProduceSync(ctx, due...).FirstErr(); err != nil {
+			return fmt.Errorf("publish the demo's events: %w", err)
+		}
+		if elapsed := now.Sub(start); elapsed >= shown+day {
+			shown = elapsed.Truncate(day)
+			d.tally.writeProgress(d.Out, elapsed)
+		}
+		if err := pause(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// watch reads recovery.events as any downstream service would.
+func (d *demo) watch(ctx context.Context) error {
+	spans := map[int32]kafkaio.Span{}
+	for id := range int32(topics.DefaultPartitions) {
+		spans[id] = kafkaio.Span{End: kafkaio.Endless}
+	}
+	return kafkaio.Scan(ctx, d.file.Kafka.ClientOptions(), topics.Events, spans, func(records []*kgo.Record) error {
+		for _, r := range records {
+			out, err := schemas.DecodeOutput(r.Value)
+			if err != nil {
+				return err
+			}
+			d.tally.add(out.Recovery)
+		}
+		return nil
+	})
+}
+
+func pause(ctx context.Context) error {
+	select {
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	case <-time.After(20 * time.Millisecond):
+		return nil
+	}
+}

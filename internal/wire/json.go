@@ -1,0 +1,26 @@
+package wire
+
+import (
+	"encoding/json"
+	"fmt"
+	"reflect"
+
+	"github.com/fxamacker/cbor/v2"
+)
+
+var anyDecoder = must(cbor.DecOptions{DefaultMapType: reflect.TypeFor[map[string]any]()}.DecMode())
+
+// ToJSON shows a person what Encode wrote, whatever its type. A value that is JSON already is returned as it is.
+func ToJSON(value []byte) (json.RawMessage, error) {
+	if value == nil || json.Valid(value) {
+		return value, nil
+	}
+	if err := checkHead(value, 1); err != nil {
+		return nil, err
+	}
+	var tree any
+	if err := anyDecoder.Unmarshal(value[1:], &tree); err != nil {
+		return nil, fmt.Errorf("decode the record: %w", err)
+	}
+	return json.Marshal(tree)
+}
