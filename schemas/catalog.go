@@ -30,7 +30,7 @@ func Names() []string {
 	for _, kind := range Kinds() {
 		names = append(names, string(kind))
 	}
-	return append(names, StatusSchema, RecoverySchema)
+	return append(names, StatusSchema, RecoverySchema, NoticeSchema)
 }
 
 // Schema returns the text of the .avsc file for one of Names.

@@ -149,7 +149,7 @@ type avscRecord struct {
 func TestSchemasMatchTheGoTypes(t *testing.T) {
 	events := []any{
 		PaymentFailed{}, PaymentSucceeded{}, InvoiceVoided{}, SubscriptionCancelled{}, PaymentMethodUpdated{},
-		StatusEvent{}, RecoveryEvent{},
+		StatusEvent{}, RecoveryEvent{}, Notice{},
 	}
 	for i, name := range Names() {
 		compareRecord(t, name, []byte(must(Schema(name))), reflect.TypeOf(events[i]))

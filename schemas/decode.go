@@ -33,7 +33,7 @@ func DecodeOutput(value []byte) (Output, error) {
 		return Output{}, err
 	case f.avro == nil:
 		return outputFromJSON(f.body)
-	case f.avro.name != StatusSchema && f.avro.name != RecoverySchema:
+	case f.avro.name != StatusSchema && f.avro.name != RecoverySchema && f.avro.name != NoticeSchema:
 		return Output{}, fmt.Errorf("the record has the Avro schema of %s, which is an input", f.avro.name)
 	}
 	return f.avro.writer.DecodeOutput(f.body)
@@ -74,6 +74,8 @@ func (w *Writer) DecodeOutput(body []byte) (Output, error) {
 	name := RecoverySchema
 	if w.schema.Has("previous_status") {
 		name = StatusSchema
+	} else if w.schema.Has("amount_text") {
+		name = NoticeSchema
 	}
 	text, err := w.toJSON(name, body)
 	if err != nil {

@@ -10,6 +10,7 @@ import (
 type Output struct {
 	Status   *StatusEvent
 	Recovery *RecoveryEvent
+	Notice   *Notice
 }
 
 // Header returns the common fields of whichever event is set.
@@ -19,6 +20,8 @@ func (o Output) Header() Header {
 		return o.Status.Header
 	case o.Recovery != nil:
 		return o.Recovery.Header
+	case o.Notice != nil:
+		return o.Notice.Header
 	}
 	return Header{}
 }
@@ -27,6 +30,9 @@ func (o Output) Header() Header {
 func (o Output) MarshalJSON() ([]byte, error) {
 	if o.Status != nil {
 		return json.Marshal(o.Status)
+	}
+	if o.Notice != nil {
+		return json.Marshal(o.Notice)
 	}
 	return json.Marshal(o.Recovery)
 }
@@ -50,6 +56,9 @@ func outputFromJSON(text []byte) (Output, error) {
 		return Output{}, errors.New("event_id: is required")
 	case family == "recovery":
 		return Output{Recovery: recovery}, nil
+	case family == "dunning":
+		notice := new(Notice)
+		return Output{Notice: notice}, unmarshal(text, notice)
 	case family != "subscription":
 		return Output{}, errors.New(`type: must start with "recovery." or "subscription."; check that this is an output topic`)
 	}
