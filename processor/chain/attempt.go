@@ -228,9 +228,7 @@ func (s *step) attemptDeclined(inv *invoice, d *schemas.Decline) {
 	e.Decline, e.Verdict, e.Category = d, class.Verdict, class.Category
 
 	inv.DeclinedAt, inv.LastCategory = a.SentAt, class.Category
-	if sameMethod(inv.methodOr(a.Method), inv.method()) || sameDetails(a.Method, inv.NewMethod) {
-		inv.Retries++
-	}
+	s.countDebit(inv, inv.methodOr(a.Method))
 	if sameDetails(a.Method, inv.NewMethod) && !inv.Blocked {
 		inv.Decline, inv.Blocked = new(orZero(d)), class.Verdict == schemas.VerdictHard
 	}

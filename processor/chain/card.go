@@ -1,7 +1,7 @@
 package chain
 
 import (
-	"cmp"
+	"maps"
 	"slices"
 	"time"
 
@@ -50,10 +50,7 @@ func (s *step) editCard(key Key) *card {
 func (s *step) noteFailure(inv *invoice, f *schemas.PaymentFailed, class classifier.Result) {
 	method, isRetry := f.PaymentMethod, inv.Failure != nil
 	if isRetry {
-		method = cmp.Or(method, inv.method())
-		if cardID(method) != "" && sameMethod(method, inv.method()) {
-			method = inv.method() // one history, even if only one of the two has the fingerprint
-		}
+		method = inv.methodOf(f)
 	}
 	if cardID(method) == "" && !isRetry && class.LeastWait == 0 {
 		return // nothing to remember
@@ -66,13 +63,30 @@ func (s *step) noteFailure(inv *invoice, f *schemas.PaymentFailed, class classif
 	c.heed(class, f.OccurredAt, f.OccurredAt)
 }
 
+// methodOf is the method of a further failure. It is the chain's own if it may be, so that the two share a history.
+func (inv *invoice) methodOf(f *schemas.PaymentFailed) *schemas.PaymentMethod {
+	if cardID(f.PaymentMethod) == "" || sameMethod(f.PaymentMethod, inv.method()) {
+		return inv.method()
+	}
+	return f.PaymentMethod
+}
+
+func (s *step) countDebit(inv *invoice, m *schemas.PaymentMethod) {
+	if _, isDebit := s.policy(inv).DebitRetries(m); isDebit {
+		counts := map[string]int{}
+		maps.Copy(counts, inv.Debits)
+		counts[cardID(m)]++
+		inv.Debits = counts
+	}
+}
+
 // heed applies a decline, heard of at heardAt, of a try made at triedAt.
 func (c *card) heed(class classifier.Result, triedAt, heardAt time.Time) {
 	if class.LeastWait > 0 {
 		c.NotBefore = latest(c.NotBefore, heardAt.Add(class.LeastWait))
 	}
 	if class.Verdict == schemas.VerdictHard && (class.Never || !c.RefreshedAt.After(triedAt)) {
-		c.MarkedAt, c.Never = latest(c.MarkedAt, heardAt), c.Never || class.Never
+		c.MarkedAt, c.Never = latest(c.MarkedAt, triedAt), c.Never || class.Never
 	}
 }
 

@@ -67,6 +67,10 @@ func (s *step) start(inv *invoice, f *schemas.PaymentFailed, class classifier.Re
 	e := s.emit(inv, schemas.RecoveryStarted, schemas.ReasonPaymentFailed, declined("The payment", class))
 	e.Decline, e.Verdict, e.Category = f.Decline, class.Verdict, class.Category
 	s.hold(inv)
+	if inv.Halted {
+		s.stop(inv, schemas.ReasonOperator, "An operator stopped the chain before it began.")
+		return
+	}
 	s.adoptNewerMethod(inv)
 	s.advance(inv)
 }
@@ -76,9 +80,7 @@ func (s *step) failedAgain(inv *invoice, f *schemas.PaymentFailed, class classif
 	if !inv.Open {
 		return
 	}
-	if f.PaymentMethod == nil || sameMethod(f.PaymentMethod, inv.method()) {
-		inv.Retries++
-	}
+	s.countDebit(inv, inv.methodOf(f))
 	s.restrict(inv, f, class)
 	if inv.CollectedBy != "" {
 		e := s.emit(inv, schemas.RecoveryAttemptFailed, "", declined("A try by "+inv.CollectedBy, class))

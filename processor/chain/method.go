@@ -3,6 +3,7 @@ package chain
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/recoup/recoup/schemas"
 )
@@ -109,9 +110,8 @@ func (s *step) switchMethod(inv *invoice, m *storedMethod, slot schemas.Slot) {
 		if old.Fingerprint == "" && m.Fingerprint != "" && cardID(old) != "" {
 			m.Fingerprint = "" // the history is under the id
 		}
-		s.editCard(inv.cardKey(&m.PaymentMethod)).refresh(m.At)
-	} else {
-		inv.Retries = 0
+		// A producer's times may be cut to the second, so news from the second of the decline counts as later.
+		s.editCard(inv.cardKey(&m.PaymentMethod)).refresh(m.At.Truncate(time.Second).Add(time.Second))
 	}
 	inv.NewMethod, inv.Slot = m, slot
 	inv.Decline, inv.Blocked, inv.Told, inv.Updater = nil, false, "", updater{}

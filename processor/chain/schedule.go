@@ -149,7 +149,7 @@ func (s *step) follow(inv *invoice, p *policy.Policy, blocked bool) {
 
 // spent says why the chain can have no attempt of any kind, if that is so.
 func (s *step) spent(inv *invoice, p *policy.Policy, end time.Time) string {
-	if limit, isDebit := p.DebitRetries(inv.method()); isDebit && inv.Retries >= limit {
+	if limit, isDebit := p.DebitRetries(inv.method()); isDebit && inv.Debits[cardID(inv.method())] >= limit {
 		return fmt.Sprintf("the bank scheme allows no more retries of this debit than %d", limit)
 	}
 	if s.now.After(end.Add(windowGrace)) {

@@ -191,7 +191,7 @@ func (s *step) cancelled(c *schemas.SubscriptionCancelled) {
 func (s *step) command(c *Command) {
 	inv := s.invoice(c.CustomerID, c.InvoiceID)
 	// A stop is heeded even if it looks like a repeat, which a very late one can.
-	if inv.Failure == nil || !inv.Seen.add(c.Envelope) && c.Order != OrderStop {
+	if !inv.Seen.add(c.Envelope) && c.Order != OrderStop {
 		return
 	}
 	s.save(inv.key)
@@ -200,6 +200,8 @@ func (s *step) command(c *Command) {
 		note = " Note: " + c.Note
 	}
 	switch {
+	case inv.Failure == nil:
+		inv.Halted = inv.Halted || c.Order == OrderStop
 	case c.Order == OrderStop && inv.Open:
 		s.stop(inv, schemas.ReasonOperator, "An operator stopped the chain."+note)
 	case c.Order != OrderRetry:

@@ -61,6 +61,8 @@ type invoice struct {
 
 	Open      bool           `json:"open,omitempty"`
 	StoppedAs schemas.Reason `json:"stopped_as,omitempty"`
+	// Halted is an operator's stop that came before the failure.
+	Halted bool `json:"halted,omitempty"`
 	// Holds is set while the invoice keeps its subscription from being active.
 	Holds  bool     `json:"holds,omitempty"`
 	Voided bool     `json:"voided,omitempty"`
@@ -93,9 +95,9 @@ type invoice struct {
 	// Ordinal numbers the attempts; Made leaves out those that never reached the gateway.
 	Ordinal int `json:"ordinal,omitempty"`
 	Made    int `json:"made,omitempty"`
-	// Retries counts the tries of the current method, by anyone, since its first failure.
-	Retries int `json:"retries,omitempty"`
-	Serial  int `json:"serial,omitempty"`
+	// Debits counts the invoice's retries, by anyone, on each bank account.
+	Debits map[string]int `json:"debits,omitempty"`
+	Serial int            `json:"serial,omitempty"`
 	// Attempt is the one unresolved attempt. While it is set, no other is made.
 	Attempt *attempt `json:"attempt,omitempty"`
 
@@ -192,7 +194,7 @@ type card struct {
 	RefreshedAt time.Time `json:"refreshed_at,omitzero"`
 }
 
-// A step works on copies. Only attempts and slices are changed in place; other pointers are replaced.
+// A step works on copies. What is not cloned here is replaced, never changed in place.
 
 func (inv invoice) clone() *invoice {
 	if inv.Attempt != nil {

@@ -1,0 +1,295 @@
+package chain_test
+
+import (
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/recoup/recoup/processor/chain"
+	"github.com/recoup/recoup/processor/gateway"
+	"github.com/recoup/recoup/processor/policy"
+	"github.com/recoup/recoup/schemas"
+)
+
+// TestPromisesHoldInAnyOrder lets every message be late, repeated and out of order, under any policy, against a gateway
+// that honours no idempotency key. -rapid.seed=0 -rapid.checks=5000 looks harder.
+func TestPromisesHoldInAnyOrder(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		for range 10 {
+			w := newWorld(t)
+			// The weights keep chains alive long enough to meet the caps and the faults.
+			moves := slices.Concat(
+				slices.Repeat([]func(){w.deliver, w.releaseOne, w.callGateway, w.runAWhile}, 6),
+				slices.Repeat([]func(){w.fail, w.retry, w.pass}, 4), []func(){w.update, w.update, w.stop, w.repeat, w.settleDebit, w.crash},
+			)
+			w.fail()
+			for range rapid.IntRange(20, 120).Draw(t, "moves") {
+				pick(w, moves)()
+			}
+			w.finish()
+		}
+	})
+}
+
+var (
+	invoices = []string{"in_1", "in_2", "in_3", "in_4"}
+	subOf    = map[string]string{"in_1": "sub_1", "in_2": "sub_1", "in_3": "sub_2", "in_4": "sub_3"}
+	methods  = []schemas.PaymentMethod{
+		{ID: "visa", Type: schemas.MethodCard, Network: "visa"}, {ID: "mastercard", Type: schemas.MethodCard, Network: "mastercard"},
+		{ID: "amex", Type: schemas.MethodCard, Network: "amex"}, {ID: "sepa", Type: schemas.MethodSEPA},
+	}
+	funds    = schemas.Decline{Code: "insufficient_funds"}
+	declines = append(slices.Repeat([]schemas.Decline{funds}, 14),
+		schemas.Decline{Code: "stolen_card"}, schemas.Decline{Code: "expired_card"}, schemas.Decline{Code: "do_not_honor"},
+		schemas.Decline{Code: "insufficient_funds", AdviceCode: "25"}, schemas.Decline{Code: "processing_error"})
+	slots = []schemas.Slot{schemas.SlotSubscriptionMethod, schemas.SlotSubscriptionSource, schemas.SlotCustomerMethod, schemas.SlotCustomerSource}
+)
+
+// world is Kafka, the chargers and the gateway, as badly behaved as the promises allow.
+type world struct {
+	*harness
+	*audit
+	random *rand.Rand
+	// failures is each invoice's first, which fixes its facts.
+	failures map[string]*schemas.PaymentFailed
+	inbox    []chain.Input
+	history  []chain.Input
+	wakes    []chain.Wake
+	ready    []chain.Wake
+	requests []delivery
+	// ledger is what the gateway executed, by attempt id.
+	ledger map[string]gateway.Result
+	calm   bool
+}
+
+type delivery struct {
+	chain.Request
+	again bool
+}
+
+func newWorld(t *rapid.T) *world {
+	w := &world{
+		random:   rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "world"), 0)),
+		failures: map[string]*schemas.PaymentFailed{}, ledger: map[string]gateway.Result{},
+	}
+	cfg := policy.Config{Enabled: true}
+	cfg.Preset, cfg.CardUpdater = pick(w, []string{"progressive", "fixed", "stripe", "paddle", "smart"}), new(w.chance(3))
+	if w.chance(2) {
+		cfg.Delays = slices.Repeat([]time.Duration{pick(w, []time.Duration{time.Minute, time.Hour, day})}, 3+w.random.IntN(25))
+		cfg.Window = new(pick(w, []time.Duration{3 * day, 45 * day}))
+	}
+	if w.chance(3) {
+		cfg.Overrides = map[string]policy.Override{"do_not_honor": {Verdict: schemas.VerdictSoft}, "processing_error": {Verdict: schemas.VerdictHard}}
+	}
+	limits := caps{retries: pick(w, []int{3, 6, 20}), perDay: pick(w, []int{2, 4, 10}), perMonth: pick(w, []int{10, 35})}
+	cfg.Networks.Visa.RetriesPer30d = &limits.retries
+	cfg.Networks.Mastercard = policy.MastercardRules{DeclinesPer24h: &limits.perDay, DeclinesPer30d: &limits.perMonth}
+	w.harness = newHarness(t, cfg)
+	w.audit = newAudit(w.harness, limits)
+	return w
+}
+
+func pick[T any](w *world, from []T) T { return from[w.random.IntN(len(from))] }
+
+func (w *world) chance(oneIn int) bool { return !w.calm && w.random.IntN(oneIn) == 0 }
+
+// take removes any one element: nothing keeps its order.
+func take[T any](w *world, from *[]T) (item T, ok bool) {
+	if len(*from) == 0 {
+		return item, false
+	}
+	i := w.random.IntN(len(*from))
+	item = (*from)[i]
+	*from = slices.Delete(*from, i, i+1)
+	return item, true
+}
+
+func (w *world) publish(in chain.Input) {
+	w.inbox, w.history = append(w.inbox, in), append(w.history, in)
+}
+
+func (w *world) fail() {
+	id := pick(w, invoices)
+	if w.failures[id] == nil {
+		w.failures[id] = &schemas.PaymentFailed{
+			SubscriptionID: subOf[id], InvoiceID: id, InvoiceCreatedAt: w.now, PaymentType: schemas.PaymentRenewal,
+			Amount: 2500, Currency: "EUR", PaymentMethod: new(pick(w, methods)),
+		}
+	}
+	f := *w.failures[id]
+	f.Envelope, f.Decline = w.envelope(), new(pick(w, declines))
+	w.publish(event(schemas.Input{Failed: &f}))
+}
+
+func (w *world) retry() {
+	w.publish(chain.Input{Command: &chain.Command{Envelope: w.envelope(), InvoiceID: pick(w, invoices), Order: chain.OrderRetry}})
+}
+
+func (w *world) update() {
+	w.publish(event(schemas.Input{MethodUpdated: &schemas.PaymentMethodUpdated{
+		Envelope: w.envelope(), SubscriptionID: subOf[pick(w, invoices)], PaymentMethod: pick(w, methods), Slot: pick(w, slots),
+	}}))
+}
+
+func (w *world) stop() {
+	id, envelope := pick(w, invoices), w.envelope()
+	w.publish(pick(w, []chain.Input{
+		event(schemas.Input{Succeeded: &schemas.PaymentSucceeded{Envelope: envelope, InvoiceID: id}}),
+		event(schemas.Input{Succeeded: &schemas.PaymentSucceeded{Envelope: envelope, InvoiceID: id, ChargeID: "theirs"}}),
+		event(schemas.Input{Voided: &schemas.InvoiceVoided{Envelope: envelope, InvoiceID: id}}),
+		event(schemas.Input{Cancelled: &schemas.SubscriptionCancelled{Envelope: envelope, SubscriptionID: subOf[id]}}),
+		{Command: &chain.Command{Envelope: envelope, InvoiceID: id, Order: chain.OrderStop}},
+	}))
+}
+
+func (w *world) repeat() { w.inbox = append(w.inbox, pick(w, w.history)) }
+
+// crash loses the queue of ready chains and the wake-ups, and sweeps as a new owner would.
+func (w *world) crash() {
+	w.ready, w.wakes = nil, w.waiting()
+}
+
+func (w *world) pass() {
+	w.now = w.now.Add(pick(w, []time.Duration{time.Second, 20 * time.Second, 2 * time.Minute, time.Hour, 12 * time.Hour, 2 * day}))
+	w.wakeDue()
+}
+
+func (w *world) wakeDue() {
+	w.wakes = slices.DeleteFunc(w.wakes, func(wake chain.Wake) bool {
+		if !wake.At.After(w.now) {
+			w.publish(chain.Input{Wake: &wake})
+		}
+		return !wake.At.After(w.now)
+	})
+}
+
+func (w *world) deliver() {
+	if in, ok := take(w, &w.inbox); ok {
+		w.input(in)
+		w.carryOut(w.apply(in))
+	}
+}
+
+func (w *world) releaseOne() {
+	if wake, ok := take(w, &w.ready); ok {
+		w.carryOut(w.release(wake))
+	}
+}
+
+func (w *world) carryOut(effects chain.Effects) {
+	w.effects(effects, w.ledger)
+	w.wakes, w.ready = append(w.wakes, effects.Wakes...), append(w.ready, effects.Ready...)
+	for _, r := range effects.Requests {
+		w.requests = append(w.requests, delivery{Request: r})
+	}
+	// Only a chain that is queued, or that waits for the gateway's answer, may be without a wake-up.
+	for _, want := range w.waiting() {
+		same := func(wake chain.Wake) bool { return wake.InvoiceID == want.InvoiceID && wake.At.Equal(want.At) }
+		if !slices.ContainsFunc(w.wakes, same) && !slices.ContainsFunc(w.ready, same) && !w.awaited[want.InvoiceID].Equal(want.At) &&
+			!slices.ContainsFunc(w.inbox, func(in chain.Input) bool { return in.Wake != nil && same(*in.Wake) }) {
+			w.t.Fatalf("%s waits for %v, and nothing will wake it", want.InvoiceID, want.At)
+		}
+	}
+}
+
+// callGateway is a charger: it looks up whatever may have been sent, and sends nothing past its lease.
+func (w *world) callGateway() {
+	d, ok := take(w, &w.requests)
+	if !ok {
+		return
+	}
+	answer, seen := w.ledger[d.Charge.AttemptID]
+	switch {
+	case w.chance(8):
+		answer = gateway.Result{Status: chain.Unknown}
+	case d.Call == chain.CallUpdateCard:
+		result := d.Answer(gateway.Result{Status: gateway.NotFound})
+		if w.chance(2) {
+			result.Status, result.Method = gateway.Succeeded, new(pick(w, methods[:3]))
+		}
+		w.publish(chain.Input{Result: &result})
+		return
+	case seen && (d.again || d.Call != chain.CallCharge || w.now.After(d.SendBy)):
+	case w.now.After(d.SendBy):
+		answer = gateway.Result{Status: gateway.NotFound}
+	case w.chance(10):
+		answer = gateway.Result{Status: chain.Refused}
+	default:
+		answer = gateway.Result{Status: gateway.Declined, Decline: new(pick(w, declines))}
+		if w.chance(12) {
+			answer = gateway.Result{Status: gateway.Succeeded, ChargeID: "ours"}
+		} else if w.chance(8) {
+			answer = gateway.Result{Status: gateway.Pending}
+		}
+		w.ledger[d.Charge.AttemptID] = answer
+		w.executed(d.Charge)
+		if w.chance(6) {
+			answer = gateway.Result{Status: chain.Unknown}
+		}
+	}
+	if w.chance(8) { // the charger dies before its commit
+		w.requests = append(w.requests, delivery{d.Request, true})
+		if w.chance(2) {
+			return
+		}
+	}
+	w.publish(chain.Input{Result: new(d.Answer(answer))})
+}
+
+// settleDebit ends the pending attempts, and sometimes says so by event as well.
+func (w *world) settleDebit() {
+	for _, id := range slices.Sorted(maps.Keys(w.ledger)) {
+		if w.ledger[id].Status != gateway.Pending {
+			continue
+		}
+		f := *w.failures[w.bodies[id].InvoiceID]
+		f.Envelope, f.AttemptID, f.Decline = w.envelope(), id, &funds
+		echo := schemas.Input{Failed: &f}
+		w.ledger[id] = gateway.Result{Status: gateway.Declined, Decline: &funds}
+		if w.chance(3) {
+			echo = schemas.Input{Succeeded: &schemas.PaymentSucceeded{Envelope: f.Envelope, InvoiceID: f.InvoiceID, AttemptID: id}}
+			w.ledger[id] = gateway.Result{Status: gateway.Succeeded, ChargeID: "ours"}
+		}
+		if w.chance(2) {
+			w.publish(event(echo))
+		}
+	}
+}
+
+func (w *world) busy() bool { return len(w.inbox)+len(w.ready)+len(w.requests) > 0 }
+
+func (w *world) runAWhile() {
+	for range 3 {
+		w.deliver()
+		w.releaseOne()
+		w.callGateway()
+	}
+}
+
+// finish lets the faults end and every chain run out, and then replays all that was ever published.
+func (w *world) finish() {
+	w.calm = true
+	for turns := 0; w.busy() || len(w.waiting()) > 0; turns++ {
+		if turns > 5000 {
+			w.t.Fatalf("these chains never end: %v", w.waiting())
+		}
+		if w.settleDebit(); !w.busy() {
+			if next := w.waiting()[0]; next.At.After(w.now) {
+				w.now = next.At
+			}
+			w.wakes = w.waiting()
+			w.wakeDue()
+		}
+		w.runAWhile()
+	}
+	w.ended(w.ledger)
+	for _, in := range w.history {
+		if e := w.apply(in); len(e.Events)+len(e.Statuses)+len(e.Ready)+len(e.Wakes) > 0 {
+			w.t.Fatalf("a replay had effects: %+v", e)
+		}
+	}
+}
