@@ -9,19 +9,16 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net"
 	"net/http"
 	"net/url"
 	"strings"
-	"time"
 
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
+	"github.com/recoup/recoup/internal/httpcall"
 	"github.com/recoup/recoup/processor/gateway"
 	"github.com/recoup/recoup/schemas"
 )
-
-const defaultConcurrency = 64
 
 // Config says where the service is and how to prove who is calling. Only URL is required.
 type Config struct {
@@ -55,7 +52,7 @@ func New(cfg Config) (*Gateway, error) {
 	if cfg.TLS != nil && base.Scheme != "https" {
 		return nil, errors.New("the gateway has TLS settings, so its URL must start with https://")
 	}
-	g := &Gateway{base: base, transport: newTransport(cfg)}
+	g := &Gateway{base: base, transport: httpcall.NewTransport(cfg.TLS, cfg.Concurrency)}
 	if g.authorization, err = authorization(strings.TrimSpace(cfg.Token), base.User); err != nil {
 		return nil, err
 	}
@@ -81,26 +78,6 @@ func authorization(token string, user *url.Userinfo) (string, error) {
 		return "Basic " + base64.StdEncoding.EncodeToString([]byte(user.Username()+":"+password)), nil
 	}
 	return "", nil
-}
-
-func newTransport(cfg Config) *http.Transport {
-	idle := cfg.Concurrency
-	if idle <= 0 {
-		idle = defaultConcurrency
-	}
-	return &http.Transport{
-		Proxy:                  http.ProxyFromEnvironment,
-		DialContext:            (&net.Dialer{Timeout: 30 * time.Second}).DialContext,
-		TLSClientConfig:        cfg.TLS.Clone(),
-		TLSHandshakeTimeout:    30 * time.Second,
-		ForceAttemptHTTP2:      true,
-		HTTP2:                  &http.HTTP2Config{SendPingTimeout: 15 * time.Second},
-		MaxIdleConnsPerHost:    idle,
-		MaxResponseHeaderBytes: maxReplyBytes,
-		// A charge that meets a connection just as the server closes it is unknown and costs a look-up. Common
-		// servers close after five idle seconds, so close first.
-		IdleConnTimeout: 4 * time.Second,
-	}
 }
 
 // Close drops the idle connections.

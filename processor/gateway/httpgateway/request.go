@@ -1,21 +1,18 @@
 package httpgateway
 
 import (
-	"bytes"
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"regexp"
 	"strconv"
-	"sync/atomic"
 	"time"
 
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
+	"github.com/recoup/recoup/internal/httpcall"
 	"github.com/recoup/recoup/processor/gateway"
 )
 
@@ -40,25 +37,15 @@ type request struct {
 // send makes one call. It uses the transport with no http.Client, so it follows no redirect and its errors hold
 // no URL.
 func (g *Gateway) send(ctx context.Context, r request) (reply, error) {
-	body := &leasedBody{rest: bytes.NewReader(r.body), sendBy: r.sendBy}
-	if body.expire() {
-		return reply{}, leaseEnded()
-	}
 	req, err := g.newRequest(ctx, r)
 	if err != nil {
 		return reply{}, err
 	}
-	if r.body != nil {
-		// GetBody stays nil. With it, net/http replays a POST that has an Idempotency-Key when a reused connection
-		// drops, which is a resend without a look-up.
-		req.Body, req.ContentLength = io.NopCloser(body), int64(len(r.body))
-	}
-	resp, err := g.transport.RoundTrip(req)
-	if err != nil {
-		if body.expired.Load() {
-			return reply{}, leaseEnded()
-		}
-		return reply{}, noAnswer(ctx, err)
+	resp, err := httpcall.Send(g.transport, req, r.body, r.sendBy)
+	if errors.Is(err, httpcall.ErrLate) {
+		return reply{}, &gateway.RefusedError{Reason: err.Error()}
+	} else if err != nil {
+		return reply{}, noAnswer(err)
 	}
 	defer func() { _ = resp.Body.Close() }()
 
@@ -69,7 +56,7 @@ func (g *Gateway) send(ctx context.Context, r request) (reply, error) {
 	case code != http.StatusOK && code != http.StatusPaymentRequired:
 		return reply{code: code}, nil
 	case err != nil:
-		return reply{}, noAnswer(ctx, err)
+		return reply{}, noAnswer(httpcall.Cause(ctx, err))
 	case len(text) > maxReplyBytes:
 		return reply{}, fmt.Errorf("the gateway's reply is larger than %d bytes; send only the protocol's fields", maxReplyBytes)
 	}
@@ -112,53 +99,7 @@ func (g *Gateway) newRequest(ctx context.Context, r request) (*http.Request, err
 	return req, nil
 }
 
-// leasedBody gives no byte if its lease ends before it is first read, as it may while a connection is made.
-type leasedBody struct {
-	rest    *bytes.Reader
-	sendBy  time.Time
-	started bool
-	expired atomic.Bool
-}
-
-func (b *leasedBody) Read(p []byte) (int, error) {
-	if !b.started && b.expire() {
-		return 0, leaseEnded()
-	}
-	b.started = true
-	return b.rest.Read(p)
-}
-
-// expire reports whether the lease has ended, and records it.
-func (b *leasedBody) expire() bool {
-	if !b.sendBy.IsZero() && time.Now().After(b.sendBy) {
-		b.expired.Store(true)
-	}
-	return b.expired.Load()
-}
-
-func leaseEnded() error {
-	return &gateway.RefusedError{Reason: "the request's lease ended before it could be sent"}
-}
-
-// noAnswer keeps only causes that are known to be safe to log: net/http quotes a reply that it cannot parse.
-func noAnswer(ctx context.Context, err error) error {
-	var cause error
-	if op, ok := errors.AsType[*net.OpError](err); ok {
-		cause = op
-	} else if cert, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		cause = cert
-	}
-	switch {
-	case ctx.Err() != nil:
-		cause = ctx.Err()
-	case cause != nil:
-	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
-		cause = errors.New("it closed the connection")
-	default:
-		cause = errors.New("the connection broke or the reply was not HTTP; check the URL's scheme and port")
-	}
-	return fmt.Errorf("no answer from the gateway: %w", cause)
-}
+func noAnswer(cause error) error { return fmt.Errorf("no answer from the gateway: %w", cause) }
 
 func refusal(resp *http.Response) error {
 	advice := "check the gateway's token and signing secret"
