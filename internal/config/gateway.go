@@ -1,6 +1,7 @@
 package config
 
 import (
+	"crypto/tls"
 	"errors"
 	"fmt"
 
@@ -8,6 +9,7 @@ import (
 	"github.com/recoup/recoup/processor/gateway"
 	"github.com/recoup/recoup/processor/gateway/httpgateway"
 	"github.com/recoup/recoup/processor/gateway/sandbox"
+	"github.com/recoup/recoup/processor/gateway/stripegateway"
 )
 
 // Gateway is the gateway section.
@@ -16,21 +18,37 @@ type Gateway struct {
 	URL              string `yaml:"url"`
 	Token            string `yaml:"token"`
 	SigningSecret    string `yaml:"signing_secret"`
+	TLS              *TLS   `yaml:"tls"`
+	APIKey           string `yaml:"api_key"`
 	Seed             uint64 `yaml:"seed"`
 	processor.Limits `yaml:",inline"`
+
+	tls *tls.Config
 }
 
 // load checks the section, and reads the files that it names, relative to dir.
-func (g *Gateway) load(string) error {
-	if g.Type == "" && g.URL != "" {
+func (g *Gateway) load(dir string) (err error) {
+	switch {
+	case g.APIKey != "" && (g.Type == "" || g.Type == "http"):
+		return errors.New("gateway.api_key: it is for type: stripe; the http gateway takes a token")
+	case g.Type == "stripe" && (g.Token != "" || g.SigningSecret != "" || g.TLS != nil):
+		return errors.New("gateway.type: stripe takes an api_key, and no token, signing_secret or tls")
+	case g.Type == "" && g.URL != "":
 		g.Type = "http"
 	}
-	_, err := g.Open()
+	if g.tls, err = g.TLS.load("gateway.tls", dir); err == nil {
+		_, err = g.Open()
+	}
 	return err
 }
 
 // MovesMoney is false only for the sandbox.
 func (g *Gateway) MovesMoney() bool { return g.Type != "" && g.Type != "sandbox" }
+
+// HTTP returns the settings of the http gateway.
+func (g *Gateway) HTTP() httpgateway.Config {
+	return httpgateway.Config{URL: g.URL, Token: g.Token, SigningSecret: g.SigningSecret, TLS: g.tls, Concurrency: g.Concurrency}
+}
 
 // Open returns the gateway. It makes no call.
 func (g *Gateway) Open() (gateway.Gateway, error) {
@@ -41,11 +59,17 @@ func (g *Gateway) Open() (gateway.Gateway, error) {
 		if g.URL == "" {
 			return nil, errors.New("gateway.url: the http gateway needs one, such as http://localhost:9000")
 		}
-		gw, err := httpgateway.New(httpgateway.Config{URL: g.URL, Token: g.Token, SigningSecret: g.SigningSecret, Concurrency: g.Concurrency})
+		gw, err := httpgateway.New(g.HTTP())
 		if err != nil {
 			return nil, fmt.Errorf("gateway: %w", err)
 		}
 		return gw, nil
+	case "stripe":
+		gw, err := stripegateway.New(stripegateway.Config{APIKey: g.APIKey, URL: g.URL, Concurrency: g.Concurrency})
+		if err != nil {
+			return nil, fmt.Errorf("gateway.%w", err)
+		}
+		return gw, nil
 	}
-	return nil, fmt.Errorf("gateway.type: use http or sandbox, not %q", g.Type)
+	return nil, fmt.Errorf("gateway.type: use http, stripe or sandbox, not %q", g.Type)
 }

@@ -1,0 +1,181 @@
+// Package ingest turns HTTP requests into records of the input topics: providers' webhooks, and recoup's own events.
+//
+// It answers 2xx only once Kafka has them. Every translation gives the same event id for the same fact, so a
+// sender may repeat any request.
+package ingest
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"golang.org/x/time/rate"
+
+	"github.com/recoup/recoup/internal/httpguard"
+	"github.com/recoup/recoup/schemas"
+)
+
+const (
+	maxWebhookBytes = 1 << 20
+	// patience bounds a whole request, with its look-ups.
+	patience = 20 * time.Second
+)
+
+// Sink is where events are kept.
+type Sink interface {
+	// Publish returns nil only once every event is durable. traceparent may be empty.
+	Publish(ctx context.Context, events []schemas.Input, traceparent string) error
+	// Note adds a note about a key, and returns all that key's notes in the order they were added.
+	Note(ctx context.Context, key string, note []byte) ([][]byte, error)
+}
+
+// Provider is a payment provider's webhooks.
+type Provider interface {
+	name() string
+	verify(header http.Header, body []byte, now time.Time) error
+	// translate returns no event for one that is irrelevant.
+	translate(ctx context.Context, d delivery) ([]schemas.Input, error)
+}
+
+// delivery is a webhook whose signature is good.
+type delivery struct {
+	header http.Header
+	body   []byte
+	sink   Sink
+}
+
+// Config says which routes to serve.
+type Config struct {
+	// Token guards /v1/events. The providers' routes are guarded by their signatures.
+	Token     string
+	Providers []Provider
+	Sink      Sink
+	// Now is the wall clock, for the age of signatures.
+	Now     func() time.Time
+	Log     *slog.Logger
+	Metrics prometheus.Registerer
+}
+
+// Register adds the routes.
+func Register(mux *http.ServeMux, cfg Config) {
+	requests := promauto.With(cfg.Metrics).NewCounterVec(prometheus.CounterOpts{
+		Name: "recoup_ingest_requests_total", Help: "Requests to the ingest routes, by source and HTTP status.",
+	}, []string{"source", "code"})
+	newRoute := func(source string, limit int64, read reader) *route {
+		return &route{
+			source: source, limit: limit, read: read, sink: cfg.Sink, log: cfg.Log, requests: requests,
+			warnings: rate.NewLimiter(rate.Every(10*time.Second), 5),
+		}
+	}
+	mux.Handle("POST /v1/events", httpguard.Guard(cfg.Token, newRoute("events", maxEventsBytes, readEvents)))
+	for _, p := range cfg.Providers {
+		mux.Handle("POST /ingest/"+p.name(), newRoute(p.name(), maxWebhookBytes, func(r *http.Request, body []byte) ([]schemas.Input, error) {
+			if err := p.verify(r.Header, body, cfg.Now()); err != nil {
+				return nil, fault{http.StatusUnauthorized, err}
+			}
+			events, err := p.translate(r.Context(), delivery{r.Header, body, cfg.Sink})
+			for i := 0; err == nil && i < len(events); i++ {
+				events[i], err = checked(events[i])
+			}
+			return events, err
+		}))
+	}
+}
+
+// fault is the sender's. Any other error is answered with 503, so that the request is sent again.
+type fault struct {
+	status int
+	error
+}
+
+func malformed(err error) error { return fault{http.StatusBadRequest, err} }
+
+type reader func(r *http.Request, body []byte) ([]schemas.Input, error)
+
+type route struct {
+	source   string
+	limit    int64
+	read     reader
+	sink     Sink
+	log      *slog.Logger
+	requests *prometheus.CounterVec
+	// warnings keeps strangers, who can reach a webhook's route, from filling the log.
+	warnings *rate.Limiter
+}
+
+func (rt *route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	accepted, err := rt.accept(w, r)
+	status := http.StatusOK
+	if f, ok := errors.AsType[fault](err); ok {
+		status = f.status
+	} else if err != nil {
+		status = http.StatusServiceUnavailable
+		w.Header().Set("Retry-After", "5")
+	}
+	rt.requests.WithLabelValues(rt.source, strconv.Itoa(status)).Inc()
+	if err != nil {
+		if rt.warnings.Allow() {
+			rt.log.Warn("an ingest request was not accepted", "source", rt.source, "status", status, "cause", err)
+		}
+		httpguard.Error(w, status, err.Error())
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	fmt.Fprintf(w, `{"accepted":%d}`+"\n", accepted)
+}
+
+func (rt *route) accept(w http.ResponseWriter, r *http.Request) (accepted int, err error) {
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, rt.limit))
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return 0, fault{http.StatusRequestEntityTooLarge, fmt.Errorf("the body is larger than %d MiB", rt.limit>>20)}
+	} else if err != nil {
+		return 0, malformed(errors.New("the body is cut short"))
+	}
+	// A sender that stops waiting is no reason to drop a cancellation.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.Context()), patience)
+	defer cancel()
+	events, err := rt.read(r.WithContext(ctx), body)
+	if err != nil || len(events) == 0 {
+		return 0, err
+	}
+	return len(events), rt.sink.Publish(ctx, events, r.Header.Get("Traceparent"))
+}
+
+// checked gives a translated event the treatment that intake will, so that none is accepted only to be parked.
+func checked(in schemas.Input) (schemas.Input, error) {
+	value, err := schemas.EncodeInput(in, schemas.JSON)
+	if err != nil {
+		return in, malformed(err)
+	}
+	out, err := schemas.DecodeInput(in.Kind(), value)
+	if err == nil {
+		return out, nil
+	}
+	// What a customer or a merchant typed must not cost the failure itself.
+	if f := in.Failed; f != nil && (f.Contact != nil || f.Metadata != nil || f.Segment != "") {
+		f.Contact, f.Metadata, f.Segment = nil, nil, ""
+		return checked(in)
+	}
+	return in, malformed(fmt.Errorf("the event makes no valid %s: %w", in.Kind(), err))
+}
+
+// decode reads a provider's JSON. Its error quotes no value.
+func decode(text []byte, into any) error {
+	err := json.Unmarshal(text, into)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
+		return malformed(fmt.Errorf("%s: is not of the type that the provider documents", wrong.Field))
+	} else if err != nil {
+		return malformed(errors.New("the body is not the JSON of one of the provider's events"))
+	}
+	return nil
+}
+
+func one(in schemas.Input) []schemas.Input { return []schemas.Input{in} }

@@ -1,0 +1,171 @@
+package ingest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/recoup/recoup/internal/kafkaio"
+	"github.com/recoup/recoup/schemas"
+	"github.com/recoup/recoup/topics"
+)
+
+// NotesTopic, before the prefix, holds the Dodo events that mean something only together.
+const NotesTopic = "ingest.dodo"
+
+const (
+	// ackWait is under the five seconds that Paddle waits for an answer.
+	ackWait = 4 * time.Second
+	// notesKept covers the 60 days for which a chain is observed, and ends before a settled invoice is forgotten.
+	notesKept = 61 * 24 * time.Hour
+	// A note costs a read of its partition, so there are many.
+	notesPartitions = 16
+)
+
+// KafkaConfig says where the input topics are.
+type KafkaConfig struct {
+	Options []kgo.Opt
+	Names   topics.Names
+	Layout  topics.Layout
+	// Notes is set if a provider needs NotesTopic.
+	Notes bool
+}
+
+// Kafka is the Sink of the service.
+type Kafka struct {
+	cfg    KafkaConfig
+	client *kgo.Client
+	// trouble is what kept the last check from passing.
+	trouble atomic.Pointer[error]
+}
+
+// NewKafka makes no call. Run must be called, and closes it.
+func NewKafka(cfg KafkaConfig) (*Kafka, error) {
+	// At the very first start a request waits for its topic, for as long as its context allows.
+	client, err := kgo.NewClient(append(slices.Clip(cfg.Options), kgo.UnknownTopicRetries(-1), kgo.ProducerLinger(0))...)
+	if err != nil {
+		return nil, fmt.Errorf("kafka: %w", err)
+	}
+	k := &Kafka{cfg: cfg, client: client}
+	k.trouble.Store(new(errors.New("it has not reached Kafka yet")))
+	return k, nil
+}
+
+// Run creates the missing topics, since no other role need be running, and then watches Kafka until ctx ends.
+func (k *Kafka) Run(ctx context.Context) error {
+	defer k.client.Close()
+	for created := false; ctx.Err() == nil; {
+		limited, cancel := context.WithTimeout(ctx, 10*time.Second)
+		err := k.client.Ping(limited)
+		if err == nil && !created {
+			_, err = topics.Create(limited, kadm.NewClient(k.client), k.specs(), k.cfg.Layout)
+			created = err == nil
+		}
+		cancel()
+		if answer, ok := errors.AsType[*kerr.Error](err); ok && !created && !answer.Retriable && !errors.Is(err, kerr.UnknownServerError) {
+			return err
+		}
+		k.trouble.Store(&err)
+		select {
+		case <-ctx.Done():
+		case <-time.After(2 * time.Second):
+		}
+	}
+	return nil
+}
+
+func (k *Kafka) specs() []topics.Spec {
+	names := k.cfg.Names
+	specs := slices.DeleteFunc(names.Specs(names.Buckets()), func(s topics.Spec) bool { return !s.Input })
+	if k.cfg.Notes {
+		specs = append(specs, topics.Spec{Name: names.Of(NotesTopic), Partitions: notesPartitions, Retention: notesKept})
+	}
+	return specs
+}
+
+// Ready returns nil while Kafka answers and the topics have been seen to.
+func (k *Kafka) Ready() error {
+	if err := *k.trouble.Load(); err != nil {
+		return fmt.Errorf("ingest: %w", err)
+	}
+	return nil
+}
+
+// Publish implements Sink.
+func (k *Kafka) Publish(ctx context.Context, events []schemas.Input, traceparent string) error {
+	records := make([]*kgo.Record, len(events))
+	for i, in := range events {
+		value, err := schemas.EncodeInput(in, schemas.JSON)
+		if err != nil {
+			return err
+		}
+		records[i] = &kgo.Record{Topic: k.cfg.Names.Input(in.Kind()), Key: []byte(in.Envelope().CustomerID), Value: value}
+		if len(traceparent) == traceparentSize { // intake checks the rest
+			records[i].Headers = []kgo.RecordHeader{{Key: "traceparent", Value: []byte(traceparent)}}
+		}
+	}
+	return k.produce(ctx, records...)
+}
+
+const traceparentSize = 55
+
+// produce does its own waiting: ProduceSync outlasts its context once a batch has been sent.
+func (k *Kafka) produce(ctx context.Context, records ...*kgo.Record) error {
+	ctx, cancel := context.WithTimeout(ctx, ackWait)
+	defer cancel()
+	acks := make(chan error, len(records))
+	for _, r := range records {
+		k.client.Produce(ctx, r, func(r *kgo.Record, err error) {
+			if err != nil {
+				err = fmt.Errorf("write to %s: %w", r.Topic, err)
+			}
+			acks <- err
+		})
+	}
+	for range records {
+		var err error
+		select {
+		case err = <-acks:
+		case <-ctx.Done():
+			err = fmt.Errorf("no acknowledgement from Kafka for %s in %v", records[0].Topic, ackWait)
+		}
+		if err != nil {
+			return fmt.Errorf("%w; sending the request again is safe", err)
+		}
+	}
+	return nil
+}
+
+// Note implements Sink. A key's notes share a partition, so the log itself orders them for every process.
+func (k *Kafka) Note(ctx context.Context, key string, note []byte) (notes [][]byte, err error) {
+	own := &kgo.Record{Topic: k.cfg.Names.Of(NotesTopic), Key: []byte(key), Value: note}
+	if err := k.produce(ctx, own); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, 2*ackWait)
+	defer cancel()
+	starts, err := kadm.NewClient(k.client).ListStartOffsets(ctx, own.Topic)
+	start, ok := starts.Lookup(own.Topic, own.Partition)
+	if err = errors.Join(err, start.Err); err != nil {
+		return nil, fmt.Errorf("find the start of %s: %w", own.Topic, err)
+	} else if !ok {
+		return nil, fmt.Errorf("find the start of %s: it is not listed yet", own.Topic)
+	}
+	span := map[int32]kafkaio.Span{own.Partition: {Start: start.Offset, End: own.Offset + 1}}
+	err = kafkaio.Scan(ctx, k.cfg.Options, own.Topic, span, func(records []*kgo.Record) error {
+		for _, r := range records {
+			if string(r.Key) == key {
+				notes = append(notes, r.Value)
+			}
+		}
+		return nil
+	})
+	return notes, err
+}

@@ -1,0 +1,156 @@
+package ingest
+
+import (
+	"context"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/recoup/recoup/internal/stripeapi"
+	"github.com/recoup/recoup/schemas"
+)
+
+type stripe struct {
+	secret string
+	api    *stripeapi.Client
+}
+
+// Stripe returns the provider. Its API says what a webhook leaves out. An error starts with its setting.
+func Stripe(secret, apiKey, url string) (Provider, error) {
+	secret, err := plainSecret(secret)
+	if err != nil {
+		return nil, err
+	}
+	api, err := stripeapi.New(apiKey, url, 0)
+	if err != nil {
+		return nil, err
+	}
+	return &stripe{secret, api}, nil
+}
+
+func (*stripe) name() string { return "stripe" }
+
+func (s *stripe) verify(header http.Header, body []byte, now time.Time) error {
+	return stripeScheme.verify(s.secret, header.Get(stripeScheme.header), body, now)
+}
+
+// stripeEvent is an event of the account itself.
+type stripeEvent struct{ stripeapi.Event }
+
+func (e *stripeEvent) envelope(customerID string) schemas.Envelope {
+	return schemas.Envelope{EventID: e.ID, OccurredAt: e.Created.Time(), CustomerID: customerID}
+}
+
+// attemptID returns an idempotency key if it is one of recoup's.
+func attemptID(key string) string {
+	if strings.HasPrefix(key, "att_") {
+		return key
+	}
+	return ""
+}
+
+// translate calls the API for nothing that stops one invoice or subscription, so that no outage delays that.
+func (s *stripe) translate(ctx context.Context, d delivery) ([]schemas.Input, error) {
+	var e stripeEvent
+	if err := decode(d.body, &e); err != nil || e.Account != "" {
+		return nil, err
+	}
+	switch e.Type {
+	case "invoice.payment_failed", "invoice.payment_action_required":
+		return about(ctx, &e, s.failed)
+	case "invoice.paid", "invoice.payment_succeeded":
+		return about(ctx, &e, stripePaid)
+	case "invoice.voided", "invoice.marked_uncollectible":
+		return about(ctx, &e, stripeVoided)
+	case "customer.subscription.deleted", "customer.subscription.updated":
+		return about(ctx, &e, s.subscriptionChanged)
+	case "customer.deleted":
+		return about(ctx, &e, s.customerDeleted)
+	case "customer.updated":
+		return about(ctx, &e, s.customerUpdated)
+	case "payment_method.automatically_updated", "payment_method.card_automatically_updated",
+		"payment_method.updated", "customer.source.updated":
+		return about(ctx, &e, s.methodRefreshed)
+	}
+	return nil, nil
+}
+
+// about gives translate the event's object.
+func about[T any](ctx context.Context, e *stripeEvent,
+	translate func(context.Context, *stripeEvent, *T) ([]schemas.Input, error),
+) ([]schemas.Input, error) {
+	var object T
+	if err := decode(e.Data.Object, &object); err != nil {
+		return nil, err
+	}
+	return translate(ctx, e, &object)
+}
+
+func stripePaid(_ context.Context, e *stripeEvent, inv *stripeapi.Invoice) ([]schemas.Input, error) {
+	return one(schemas.Input{Succeeded: &schemas.PaymentSucceeded{
+		Envelope: e.envelope(inv.Customer.ID), SubscriptionID: inv.SubscriptionID(), InvoiceID: inv.ID,
+		AttemptID: attemptID(e.Request.Key), ChargeID: paidBy(inv),
+		// A debit settles with no request behind it, whoever started it.
+		MayBeEcho: e.Request.Key == "" && !inv.OldOutOfBand,
+	}}), nil
+}
+
+func paidBy(inv *stripeapi.Invoice) string {
+	if inv.OldOutOfBand {
+		return "" // its charge is the last one that failed
+	}
+	return inv.OldCharge.ID
+}
+
+func stripeVoided(_ context.Context, e *stripeEvent, inv *stripeapi.Invoice) ([]schemas.Input, error) {
+	return one(schemas.Input{Voided: &schemas.InvoiceVoided{
+		Envelope: e.envelope(inv.Customer.ID), SubscriptionID: inv.SubscriptionID(), InvoiceID: inv.ID,
+	}}), nil
+}
+
+func (s *stripe) subscriptionChanged(ctx context.Context, e *stripeEvent, sub *stripeapi.Subscription) ([]schemas.Input, error) {
+	if e.Type == "customer.subscription.deleted" || sub.Ended() {
+		return one(schemas.Input{Cancelled: &schemas.SubscriptionCancelled{Envelope: e.envelope(sub.Customer.ID), SubscriptionID: sub.ID}}), nil
+	}
+	return s.subscriptionUpdated(ctx, e, sub)
+}
+
+// customerDeleted stops whatever the customer may have a chain for. Stripe also sends each subscription's own end.
+func (s *stripe) customerDeleted(ctx context.Context, e *stripeEvent, c *stripeapi.Customer) (events []schemas.Input, err error) {
+	subs, err := s.api.Subscriptions(ctx, c.ID)
+	if err != nil && !stripeapi.IsMissing(err) {
+		return nil, err
+	}
+	invoices, err := s.api.OpenInvoices(ctx, c.ID)
+	if err != nil && !stripeapi.IsMissing(err) {
+		return nil, err
+	}
+	ended := map[string]bool{}
+	cancel := func(id string) {
+		if !ended[id] {
+			ended[id] = true
+			events = append(events, schemas.Input{Cancelled: &schemas.SubscriptionCancelled{Envelope: e.part(c.ID, id), SubscriptionID: id}})
+		}
+	}
+	for _, sub := range c.OldSubscriptions.Data {
+		cancel(sub.ID)
+	}
+	for _, sub := range subs {
+		cancel(sub.ID)
+	}
+	for _, inv := range invoices {
+		if id := inv.SubscriptionID(); id != "" {
+			cancel(id)
+		} else {
+			events = append(events, schemas.Input{Voided: &schemas.InvoiceVoided{Envelope: e.part(c.ID, inv.ID), InvoiceID: inv.ID}})
+		}
+	}
+	return events, nil
+}
+
+// part is the envelope of one of several events that e gives.
+func (e *stripeEvent) part(customerID, name string) schemas.Envelope {
+	envelope := e.envelope(customerID)
+	envelope.EventID += ":" + name
+	return envelope
+}

@@ -1,0 +1,164 @@
+package ingest
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"strconv"
+
+	"github.com/recoup/recoup/internal/stripeapi"
+	"github.com/recoup/recoup/schemas"
+)
+
+// A card's charge is made within so many seconds before the event that reports it. An older one is another try's.
+const cardDelay stripeapi.Seconds = 300
+
+var stripeReasons = map[string]schemas.PaymentType{
+	"subscription_cycle":                     schemas.PaymentRenewal,
+	"subscription_create":                    schemas.PaymentFirst,
+	"subscription_update":                    schemas.PaymentPlanChange,
+	"subscription_threshold":                 schemas.PaymentOnDemand,
+	"automatic_pending_invoice_item_invoice": schemas.PaymentOnDemand,
+}
+
+// failed takes what was owed from the event's invoice, and why it failed from the API.
+func (s *stripe) failed(ctx context.Context, e *stripeEvent, inv *stripeapi.Invoice) ([]schemas.Input, error) {
+	live, err := s.api.Invoice(ctx, inv.ID)
+	if err != nil {
+		return nil, fmt.Errorf("look the decline up: %w", err)
+	}
+	var sub stripeapi.Subscription
+	if id := inv.SubscriptionID(); id != "" {
+		if sub, err = s.api.Subscription(ctx, id); err != nil {
+			return nil, fmt.Errorf("look the subscription up: %w", err)
+		}
+	}
+	f := stripeFailure(e, inv, &live, &sub)
+	if err := s.explain(ctx, e, f, &live, &sub); err != nil {
+		return nil, fmt.Errorf("look the decline up: %w", err)
+	}
+	if f.AttemptID != "" {
+		f.Contact = nil
+	}
+	return one(schemas.Input{Failed: f}), nil
+}
+
+func stripeFailure(e *stripeEvent, inv, live *stripeapi.Invoice, sub *stripeapi.Subscription) *schemas.PaymentFailed {
+	f := &schemas.PaymentFailed{
+		Envelope: e.envelope(inv.Customer.ID), SubscriptionID: inv.SubscriptionID(), InvoiceID: inv.ID,
+		InvoiceCreatedAt: cmp.Or(inv.Created, inv.OldCreated).Time(), Amount: inv.AmountRemaining, Currency: inv.Currency,
+		PaymentType: cmp.Or(stripeReasons[inv.BillingReason], schemas.PaymentOneTime), Collection: schemas.CollectionAutomatic,
+		Billing: stripeBilling(inv, sub), AttemptID: attemptID(e.Request.Key), Metadata: map[string]string{},
+		Contact: &schemas.Contact{Name: inv.CustomerName, Email: inv.CustomerEmail, UpdateURL: inv.HostedURL},
+	}
+	// One try can come as two events. A try that Stripe makes itself has no request, but raises the count.
+	f.EventID = inv.ID + ":" + cmp.Or(e.Request.ID, strconv.Itoa(inv.AttemptCount))
+	maps.Copy(f.Metadata, sub.Metadata)
+	maps.Copy(f.Metadata, inv.Metadata)
+	f.Segment = f.Metadata["recoup_segment"]
+	if locales := live.Customer.Object.Locales; len(locales) > 0 {
+		f.Contact.Locale = locales[0]
+	}
+	if inv.CollectionMethod == "send_invoice" {
+		f.Collection = schemas.CollectionSendInvoice
+	}
+	// An account with automations has the next attempt only on the live invoice. The last of Stripe's own retries
+	// has none, and shows in the count.
+	if inv.NextPaymentAttempt != 0 || live.NextPaymentAttempt != 0 || inv.AttemptCount > 1 {
+		f.CollectedBy = "stripe"
+	}
+	return f
+}
+
+// stripeBilling takes the period from the lines. The invoice's own is the cycle before.
+func stripeBilling(inv *stripeapi.Invoice, sub *stripeapi.Subscription) *schemas.Billing {
+	b := &schemas.Billing{Anchor: sub.Anchor.Time()}
+	if items := sub.Items.Data; len(items) > 0 {
+		b.Interval, b.IntervalCount = schemas.Interval(items[0].Price.Recurring.Interval), items[0].Price.Recurring.Count
+	}
+	for _, line := range inv.Lines.Data {
+		// A line for metered use, or a proration, starts before the new period does.
+		if start := line.Period.Start.Time(); line.Recurs() && line.Period.End > inv.Created && start.After(b.PeriodStart) {
+			b.PeriodStart, b.PeriodEnd = start, line.Period.End.Time()
+		}
+	}
+	return b
+}
+
+// explain fills in the decline and the method, and finds out whether a returned debit was recoup's.
+func (s *stripe) explain(ctx context.Context, e *stripeEvent, f *schemas.PaymentFailed, live *stripeapi.Invoice, sub *stripeapi.Subscription) error {
+	charge, err := s.failedCharge(ctx, e, live)
+	if err != nil {
+		return err
+	}
+	places := methodPlaces(live.Defaults, sub.Defaults, live.Customer.Object.Defaults())
+	if charge == nil {
+		explainUncharged(e, f, live.Intent(), places)
+	} else {
+		f.EventID, f.Decline, f.PaymentMethod = charge.ID, charge.Decline(), new(charge.Token())
+	}
+	for _, p := range places {
+		if f.PaymentMethod != nil && p.method.ID == f.PaymentMethod.ID {
+			f.Slot = p.slot
+			break
+		}
+	}
+	if charge != nil && e.Request.Key == "" && f.PaymentMethod.Type != schemas.MethodCard {
+		key, err := s.api.KeyOf(ctx, charge)
+		f.AttemptID = attemptID(key)
+		return err
+	}
+	return nil
+}
+
+// failedCharge finds the charge that the event is about, which need not be the latest by now. It is nil if the try
+// made none.
+func (s *stripe) failedCharge(ctx context.Context, e *stripeEvent, live *stripeapi.Invoice) (charge *stripeapi.Charge, err error) {
+	if key := attemptID(e.Request.Key); key != "" {
+		charge, err = s.api.ChargeUnder(ctx, live, key, e.Created.Time())
+	} else {
+		charge, err = s.lastChargeBy(ctx, live, e.Created)
+	}
+	switch {
+	case err != nil || charge == nil || charge.Status != "failed":
+		return nil, err
+	case e.Type == "invoice.payment_action_required" && charge.Decline().Code != stripeapi.NeedsCustomer:
+		return nil, nil
+	}
+	return charge, nil
+}
+
+func (s *stripe) lastChargeBy(ctx context.Context, live *stripeapi.Invoice, at stripeapi.Seconds) (*stripeapi.Charge, error) {
+	charges, err := s.api.Charges(ctx, live)
+	for _, c := range charges {
+		switch {
+		case c.Created > at, c.Status != "failed":
+		case c.Token().Type == schemas.MethodCard && c.Created < at-cardDelay:
+			return nil, nil
+		default:
+			return &c, nil
+		}
+	}
+	return nil, err
+}
+
+func explainUncharged(e *stripeEvent, f *schemas.PaymentFailed, intent stripeapi.Intent, places []place) {
+	if len(places) > 0 {
+		f.PaymentMethod = new(places[0].token())
+	}
+	switch {
+	case e.Type == "invoice.payment_action_required" || intent.Status == "requires_action":
+		f.Decline = stripeapi.Decline(stripeapi.NeedsCustomer)
+		if id := intent.Method.ID; id != "" && (len(places) == 0 || places[0].method.ID != id) {
+			f.PaymentMethod = &schemas.PaymentMethod{ID: id}
+		}
+	case intent.LastError != nil:
+		f.Decline = intent.LastError.Decline()
+		if m := intent.LastError.PaymentMethod; m != nil {
+			f.PaymentMethod = new(m.Token())
+		}
+	case len(places) == 0:
+		f.Decline = stripeapi.Decline(stripeapi.NoMethod)
+	}
+}
