@@ -1,0 +1,31 @@
+package check
+
+import (
+	"testing"
+	"time"
+)
+
+func TestCleanEvidencePassesAndPlantedFaultsDoNot(t *testing.T) {
+	at := func(seconds int) time.Time { return time.Unix(int64(seconds), 0) }
+	clean := Evidence{
+		Delay:  3 * time.Second,
+		Chains: []Chain{{Invoice: "in", Subscription: "sub", FailedAt: at(0), Attempts: 2, End: "recovered:retry"}},
+		Ledger: []Execution{{"in", "first", false, at(3), at(3)}, {"in", "second", true, at(6), at(7)}},
+		Events: []Event{
+			{"a", "recovery.started", "in", 1, "payment_failed", ""},
+			{"b", "recovery.attempt_failed", "in", 2, "", "first"},
+			{"c", "recovery.recovered", "in", 3, "retry", "second"},
+		},
+		Statuses: []Status{{"sub", "on_hold", "active", 1}, {"sub", "active", "on_hold", 2}},
+	}
+	if faults := Run(clean).Faults; len(faults) > 0 {
+		t.Fatal(faults)
+	}
+	if caught, err := Plant(clean); err != nil || len(caught) != 4 {
+		t.Errorf("caught %v: %v", caught, err)
+	}
+	clean.Delay += time.Millisecond
+	if faults := Run(clean).Faults; len(faults[Early]) != 2 {
+		t.Errorf("early attempts gave %v", faults)
+	}
+}
