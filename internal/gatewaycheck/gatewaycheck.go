@@ -19,6 +19,12 @@ type Check struct {
 	Run  func(ctx context.Context) error
 }
 
+// ErrInconclusive marks a check that found no fault, but could not have.
+var ErrInconclusive = errors.New("inconclusive")
+
+// Invoices is how many invoices a run of checks takes: one each, and a second to tell attempts apart.
+func Invoices(checks []Check) int { return len(checks) + 1 }
+
 // NewInvoice makes a fresh invoice that can be charged, and returns a charge for it. The checks fill in the attempt.
 // The charge may succeed, be declined or stay pending; only a success has the charge_id that exposes a second capture.
 type NewInvoice func(ctx context.Context) (gateway.Charge, error)

@@ -35,13 +35,16 @@ func invoices(script string) NewInvoice {
 	}
 }
 
-func pass(t *testing.T, checks []Check) {
+func pass(t *testing.T, checks []Check) (inconclusive bool) {
 	t.Helper()
 	for _, check := range checks {
-		if err := check.Run(t.Context()); err != nil {
+		if err := check.Run(t.Context()); errors.Is(err, ErrInconclusive) {
+			inconclusive = true
+		} else if err != nil {
 			t.Errorf("%s: %v", check.Name, err)
 		}
 	}
+	return inconclusive
 }
 
 func fail(t *testing.T, checks []Check, name string) {
@@ -85,7 +88,10 @@ func TestSandboxKeepsTheContract(t *testing.T) {
 
 func TestHTTPGatewayKeepsTheContract(t *testing.T) {
 	for _, script := range []string{"succeeded", "insufficient_funds/51/02", "pending"} {
-		pass(t, httpChecks(t, guarded(gatewayserver.Handler(sandbox.New(1)), http.StatusUnauthorized), script))
+		inconclusive := pass(t, httpChecks(t, guarded(gatewayserver.Handler(sandbox.New(1)), http.StatusUnauthorized), script))
+		if inconclusive != (script != "succeeded") {
+			t.Errorf("%s: inconclusive is %v", script, inconclusive)
+		}
 	}
 }
 
