@@ -1,0 +1,199 @@
+// Package dunning tells customers about their unpaid invoices. A feed gathers each customer's facts in one
+// partition; the stage applies the rules to them, publishes the notices that come due, and mails them.
+package dunning
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/recoup/recoup/internal/email"
+	"github.com/recoup/recoup/internal/offsets"
+	"github.com/recoup/recoup/internal/txloop"
+	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/processor/chain"
+	"github.com/recoup/recoup/processor/internal/dunning/rules"
+	"github.com/recoup/recoup/processor/internal/stage"
+	"github.com/recoup/recoup/processor/internal/store"
+	"github.com/recoup/recoup/schemas"
+)
+
+// Config is what the stage needs beyond its Env.
+type Config struct {
+	Rules rules.Rules
+	// Mailer is needed if the rules ask for mail.
+	Mailer *email.Mailer
+	Store  *store.Store
+	// Start is the feed's.
+	Start   offsets.Start
+	Metrics *Metrics
+}
+
+// New returns the stage's loop.
+func New(env stage.Env, cfg Config) *txloop.Loop {
+	return env.Loop(txloop.Config{
+		Group:  group,
+		Topics: []string{env.Names.Of(inboxTopic)},
+		// The count only matters to a writer of the decider's inbox.
+		Options: wire.Producing(env.Names, 1, env.Names.Of(StateTopic)),
+		Open: func(ctx context.Context, a *txloop.Assignment) (txloop.Stage, error) {
+			return open(ctx, env, cfg, a)
+		},
+	})
+}
+
+type dunning struct {
+	Config
+	env     stage.Env
+	shards  []*shard
+	barrier *barrier
+	outbox  *outbox
+	running sync.WaitGroup
+}
+
+func open(ctx context.Context, env stage.Env, cfg Config, a *txloop.Assignment) (*dunning, error) {
+	d := &dunning{Config: cfg, env: env, barrier: &barrier{Env: env, feedStart: cfg.Start, demand: make(chan struct{}, 1)}}
+	d.outbox = newOutbox(ctx, d, a.Wake)
+	ids := make([]int32, len(a.Partitions))
+	for i, p := range a.Partitions {
+		ids[i] = p.ID
+	}
+	if err := cfg.Store.Restore(ctx, env.Admin, env.Options, ids); err != nil {
+		return nil, err
+	}
+	for _, p := range a.Partitions {
+		sh, err := openShard(p, cfg.Store)
+		if err != nil {
+			return nil, txloop.Fatal(err)
+		}
+		d.shards = append(d.shards, sh)
+	}
+	d.running.Go(func() { d.barrier.run(ctx, a.Wake) })
+	return d, nil
+}
+
+func (d *dunning) Step(tx *txloop.Tx) (time.Duration, error) {
+	now := d.env.Clock.Now()
+	d.outbox.collect()
+	var changelog []*kgo.Record
+	for _, sh := range d.shards {
+		// Facts come first, so that a stop anywhere in the batch wins.
+		if err := errors.Join(d.apply(tx, sh, now), d.issue(tx, sh, now), d.outbox.post(tx, sh, now)); err != nil {
+			return 0, txloop.Fatal(err)
+		}
+		records, err := sh.flush(d.env.Names.Of(StateTopic))
+		if err != nil {
+			return 0, txloop.Fatal(err)
+		}
+		changelog = append(changelog, records...)
+	}
+	if len(changelog) == 0 {
+		return d.rest(now), nil
+	}
+	for _, r := range changelog {
+		tx.Produce(r)
+	}
+	tx.AfterCommit(func() error {
+		err := d.Store.Apply(changelog)
+		for _, sh := range d.shards {
+			err = errors.Join(err, sh.saveTimetables())
+		}
+		return err
+	})
+	// The shards take turns at the mail connections.
+	d.shards = append(d.shards[1:], d.shards[0])
+	return 0, nil
+}
+
+func (d *dunning) apply(tx *txloop.Tx, sh *shard, now time.Time) error {
+	for ; len(sh.inbox.Records()) > 0; sh.inbox.Consume(1) {
+		r := sh.inbox.Records()[0]
+		switch fact, err := wire.Decode[rules.Fact](r.Value); {
+		case errors.Is(err, wire.ErrNewer):
+			return d.env.Reject(tx, r, err)
+		case err != nil: // not parked, since it may hold contact details
+			d.env.Log.Error("skipping a record that recoup did not write", "topic", r.Topic, "partition", r.Partition, "offset", r.Offset)
+		default:
+			c := sh.open(fact.Key())
+			*c = d.Rules.Apply(*c, *fact, now)
+		}
+	}
+	return nil
+}
+
+// ripe returns the cases of a timetable that are due and that no stop on its way can concern.
+func (d *dunning) ripe(sh *shard, t *timetable, now time.Time, most int) ([]chain.Key, error) {
+	if first, err := t.due(now, 1); err != nil || len(first) == 0 {
+		return nil, err
+	}
+	asOf := d.barrier.clearTo(sh.inbox.ID, sh.inbox.Position())
+	keys, err := t.due(asOf, most)
+	// The timetable does not have this step's edits yet.
+	return slices.DeleteFunc(keys, func(key chain.Key) bool {
+		at := t.timeOf(*sh.open(key))
+		return at.IsZero() || at.After(asOf)
+	}), err
+}
+
+func (d *dunning) issue(tx *txloop.Tx, sh *shard, now time.Time) error {
+	const mostInStep = 500
+	keys, err := d.ripe(sh, sh.wakes, now, mostInStep)
+	if err != nil {
+		return err
+	}
+	for _, key := range keys {
+		c := sh.open(key)
+		failure := cmp.Or(c.Failure, &rules.Failure{})
+		o := d.Rules.Wake(key, *c, sh.cancelled(key, failure.SubscriptionID), now)
+		if *c = o.Case; o.Stale {
+			count(tx, d.Metrics.stale)
+		}
+		if o.Notice == nil {
+			continue
+		}
+		r := &kgo.Record{Topic: d.env.Names.Of(schemas.NoticeSchema), Key: []byte(o.Notice.Key())}
+		if r.Value, err = d.env.Codec.EncodeNotice(o.Notice); err != nil {
+			return err
+		}
+		if failure.Traceparent != "" {
+			r.Headers = []kgo.RecordHeader{{Key: stage.TraceHeader, Value: []byte(failure.Traceparent)}}
+		}
+		tx.Produce(r)
+		count(tx, d.Metrics.notices.WithLabelValues(string(o.Notice.Type)))
+	}
+	return nil
+}
+
+func count(tx *txloop.Tx, counter prometheus.Counter) {
+	tx.AfterCommit(func() error { counter.Inc(); return nil })
+}
+
+// rest returns how long nothing needs doing.
+func (d *dunning) rest(now time.Time) time.Duration {
+	wait, lag := txloop.Idle, time.Duration(0)
+	for _, sh := range d.shards {
+		for _, first := range []time.Time{sh.wakes.first, sh.mails.first} {
+			if first.After(now) {
+				wait = min(wait, d.env.Clock.Until(first))
+			} else if !first.IsZero() {
+				// The barrier's next mark, or a free connection, usually comes sooner.
+				wait, lag = min(wait, time.Second), max(lag, now.Sub(first))
+			}
+		}
+	}
+	d.Metrics.lag.Set(lag.Seconds())
+	return wait
+}
+
+func (d *dunning) Drain() bool { return d.outbox.drain() }
+
+func (d *dunning) Close() {
+	d.running.Wait()
+	d.Metrics.lag.Set(0)
+}

@@ -1,0 +1,88 @@
+package dunning
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/recoup/recoup/internal/codec"
+	"github.com/recoup/recoup/internal/kafkaio"
+	"github.com/recoup/recoup/internal/offsets"
+	"github.com/recoup/recoup/internal/txloop"
+	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/processor/chain"
+	"github.com/recoup/recoup/processor/internal/dunning/rules"
+	"github.com/recoup/recoup/processor/internal/stage"
+	"github.com/recoup/recoup/schemas"
+	"github.com/recoup/recoup/topics"
+)
+
+// ContactSink returns what intake gives contact details to. They are committed with the failure, so they are in
+// dunning's inbox before anything that follows from it.
+func ContactSink(names topics.Names) func(*txloop.Tx, *schemas.PaymentFailed) error {
+	return func(tx *txloop.Tx, f *schemas.PaymentFailed) error { return forward(tx, names, rules.FromContact(f)) }
+}
+
+func forward(tx *txloop.Tx, names topics.Names, f rules.Fact) error {
+	value, err := wire.Encode(&f)
+	if err == nil {
+		tx.Produce(&kgo.Record{Topic: names.Of(inboxTopic), Key: []byte(f.CustomerID), Value: value})
+	}
+	return err
+}
+
+// NewFeed returns the loop that brings a customer's facts from their several topics into one partition.
+func NewFeed(env stage.Env, start offsets.Start) *txloop.Loop {
+	return env.Loop(txloop.Config{
+		Group: FeedGroup, Topics: Sources(env.Names), Start: start.Offset,
+		Open: func(ctx context.Context, a *txloop.Assignment) (txloop.Stage, error) {
+			return &feed{env, ctx, a.Partitions}, nil
+		},
+	})
+}
+
+type feed struct {
+	stage.Env
+	ctx        context.Context
+	partitions []*txloop.Partition
+}
+
+func (f *feed) Step(tx *txloop.Tx) (time.Duration, error) {
+	for _, p := range f.partitions {
+		for ; len(p.Records()) > 0; p.Consume(1) {
+			r := p.Records()[0]
+			fact, ok, err := f.read(r)
+			switch {
+			case errors.Is(err, codec.ErrUnavailable), f.ctx.Err() != nil:
+				return time.Second, nil
+			case errors.Is(err, wire.ErrNewer):
+				return 0, f.Reject(tx, r, err)
+			case err != nil:
+				f.Log.Warn("dunning skips a record that it cannot read", "topic", r.Topic, "partition", r.Partition, "offset", r.Offset)
+			case ok:
+				if err := forward(tx, f.Names, fact); err != nil {
+					return 0, txloop.Fatal(err)
+				}
+			}
+		}
+	}
+	return txloop.Idle, nil
+}
+
+func (f *feed) read(r *kgo.Record) (fact rules.Fact, ok bool, err error) {
+	if r.Topic == f.Names.Of(topics.Inbox) {
+		in, err := wire.Decode[chain.Input](r.Value)
+		if err == nil {
+			fact, ok = rules.FromInput(in)
+		}
+		return fact, ok, err
+	}
+	out, err := f.Codec.DecodeOutput(f.ctx, r)
+	traceparent, _ := kafkaio.Header(r.Headers, stage.TraceHeader)
+	fact, ok = rules.FromOutput(out, traceparent)
+	return fact, ok, err
+}
+
+func (*feed) Close() {}
