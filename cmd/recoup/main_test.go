@@ -238,7 +238,10 @@ func (r *receiver) ServeHTTP(_ http.ResponseWriter, request *http.Request) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.statuses = append(r.statuses, hook.Data)
+	// Webhooks are at least once, under a stable id.
+	if !slices.ContainsFunc(r.statuses, func(e schemas.StatusEvent) bool { return e.EventID == hook.Data.EventID }) {
+		r.statuses = append(r.statuses, hook.Data)
+	}
 }
 
 func (r *receiver) about(subscription string) []schemas.StatusEvent {

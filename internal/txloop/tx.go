@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"sync/atomic"
 
+	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
@@ -39,10 +40,14 @@ func (s *session) commit(a *Assignment, tx *Tx) error {
 		// Only an offset commit is checked against the group, so without one a zombie's output would pass.
 		moved = a.Partitions[:min(1, len(a.Partitions))]
 	}
-	if len(moved) > 0 || len(tx.records) > 0 {
-		if err := s.transact(a, tx.records, moved); err != nil {
-			return err
-		}
+	var err error
+	if len(tx.records) > 0 {
+		err = s.transact(a, tx.records, moved)
+	} else if len(moved) > 0 {
+		err = s.commitOffsets(a, moved)
+	}
+	if err != nil {
+		return err
 	}
 	for _, p := range moved {
 		p.committed = p.Position()
@@ -89,6 +94,37 @@ func (s *session) transact(a *Assignment, records []*kgo.Record, moved []*Partit
 		return fmt.Errorf("%w: %w", errUnsure, err)
 	case !committed:
 		return errAborted
+	}
+	return nil
+}
+
+// commitOffsets is the commit of a step without output. As a transaction it would cost more, and the broker would
+// often refuse it, because the one before is still being completed and there is no produce to wait that out.
+func (s *session) commitOffsets(a *Assignment, moved []*Partition) error {
+	ctx, cancel := context.WithTimeout(s.ctx, transactionTimeout)
+	defer cancel()
+	req := kmsg.NewPtrOffsetCommitRequest()
+	req.Group, req.MemberID, req.Generation, req.InstanceID = s.cfg.Group, a.member, a.generation, new(s.instanceID())
+	for _, t := range commitTopics(moved) {
+		topic := kmsg.NewOffsetCommitRequestTopic()
+		topic.Topic, topic.TopicID = t.Topic, t.TopicID
+		for _, p := range t.Partitions {
+			entry := kmsg.NewOffsetCommitRequestTopicPartition()
+			entry.Partition, entry.Offset = p.Partition, p.Offset
+			topic.Partitions = append(topic.Partitions, entry)
+		}
+		req.Topics = append(req.Topics, topic)
+	}
+	resp, err := req.RequestWith(ctx, s.txn.Client())
+	if err != nil {
+		return fmt.Errorf("commit the offsets: %w", err)
+	}
+	for _, t := range resp.Topics {
+		for _, p := range t.Partitions {
+			if err := kerr.ErrorForCode(p.ErrorCode); err != nil {
+				return fmt.Errorf("commit the offsets: %w", err)
+			}
+		}
 	}
 	return nil
 }
