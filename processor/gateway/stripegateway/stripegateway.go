@@ -69,15 +69,18 @@ func (g *Gateway) Charge(ctx context.Context, c gateway.Charge) (gateway.Result,
 	return g.pay(ctx, c)
 }
 
-var errUnderWay = errors.New("another payment of the invoice is under way at Stripe; the attempt waits for its result")
+var errUnderWay = errors.New("a payment of the invoice is under way at Stripe; the attempt waits for its result")
 
 // Lookup reads what became of c.
 //
-// NotFound means that Stripe shows no charge under the key. A resend is then safe even if the first request is still
-// on its way, or failed before it made a charge: it has the same key, Charge reads again first, and an invoice's
-// intent succeeds only once.
+// NotFound means that Stripe shows no charge under the key, and no payment under way. A resend is then safe even if
+// the first request is still on its way, or failed before it made a charge: it has the same key, Charge reads again
+// first, and an invoice's intent succeeds only once.
 func (g *Gateway) Lookup(ctx context.Context, c gateway.Charge) (gateway.Result, error) {
-	_, result, err := g.find(ctx, c)
+	inv, result, err := g.find(ctx, c)
+	if err == nil && result.Status == gateway.NotFound && underWay(&inv) {
+		err = errUnderWay // some methods make their charge later, so it may yet prove to be this attempt's
+	}
 	if err != nil {
 		return gateway.Result{}, fmt.Errorf("look-up: %w", err)
 	}

@@ -246,8 +246,9 @@ func TestWaitsForSomeoneElsesDebit(t *testing.T) {
 	w := newWorld(t, stripefake.Succeeds)
 	w.PayElsewhere("x", stripefake.Debit)
 	w.charge(refusal)
-	w.lookup("not_found")
+	w.lookup(unknown)
 	w.Settle("x", funds)
+	w.lookup("not_found")
 	w.charge("succeeded")
 	w.ledger(1, "failed", "succeeded")
 }
