@@ -47,7 +47,7 @@ func TestAnswers(t *testing.T) {
 	for provider, body := range cancellations {
 		s := newSite(t)
 		for body, want := range map[string]int{
-			`{"type":"refund.created","event_type":"payout.paid","data":{"object":{"id":7},"id":7}}`: 200,
+			`{"type":"v2.core.ping","created":"2027-03-01T09:00:00Z","event_type":"payout.paid","data":{"object":{"id":7},"id":7}}`: 200,
 			`{"type":`: 400,
 			strings.NewReplacer("cus_x", "", "sub_x", "").Replace(body): 400,
 			body + strings.Repeat(" ", maxWebhookBytes):                 413,

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -36,6 +37,8 @@ type KafkaConfig struct {
 	Layout  topics.Layout
 	// Notes is set if a provider needs NotesTopic.
 	Notes bool
+	// Log, if it is not nil, is told when Kafka stops and starts answering.
+	Log *slog.Logger
 }
 
 // Kafka is the Sink of the service.
@@ -61,7 +64,7 @@ func NewKafka(cfg KafkaConfig) (*Kafka, error) {
 // Run creates the missing topics, since no other role need be running, and then watches Kafka until ctx ends.
 func (k *Kafka) Run(ctx context.Context) error {
 	defer k.client.Close()
-	for created := false; ctx.Err() == nil; {
+	for created, down := false, false; ctx.Err() == nil; {
 		limited, cancel := context.WithTimeout(ctx, 10*time.Second)
 		err := k.client.Ping(limited)
 		if err == nil && !created {
@@ -73,6 +76,13 @@ func (k *Kafka) Run(ctx context.Context) error {
 			return err
 		}
 		k.trouble.Store(&err)
+		if changed := down != (err != nil); changed && k.cfg.Log != nil && ctx.Err() == nil {
+			if down = !down; down {
+				k.cfg.Log.Error("Kafka is unreachable; ingest answers 503 until it is back", "cause", err)
+			} else {
+				k.cfg.Log.Info("Kafka is reachable again")
+			}
+		}
 		select {
 		case <-ctx.Done():
 		case <-time.After(2 * time.Second):

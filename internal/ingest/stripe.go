@@ -51,39 +51,48 @@ func attemptID(key string) string {
 
 // translate calls the API for nothing that stops one invoice or subscription, so that no outage delays that.
 func (s *stripe) translate(ctx context.Context, d delivery) ([]schemas.Input, error) {
-	var e stripeEvent
-	if err := decode(d.body, &e); err != nil || e.Account != "" {
+	// Only this much is common to all events: those of Stripe's v2 API have another envelope.
+	var head struct {
+		Type string `json:"type"`
+		// Account is set on an event of a connected account.
+		Account string `json:"account"`
+	}
+	if err := decode(d.body, &head); err != nil || head.Account != "" {
 		return nil, err
 	}
-	switch e.Type {
+	switch head.Type {
 	case "invoice.payment_failed", "invoice.payment_action_required":
-		return about(ctx, &e, s.failed)
+		return about(ctx, d.body, s.failed)
 	case "invoice.paid", "invoice.payment_succeeded":
-		return about(ctx, &e, stripePaid)
+		return about(ctx, d.body, stripePaid)
 	case "invoice.voided", "invoice.marked_uncollectible":
-		return about(ctx, &e, stripeVoided)
+		return about(ctx, d.body, stripeVoided)
 	case "customer.subscription.deleted", "customer.subscription.updated":
-		return about(ctx, &e, s.subscriptionChanged)
+		return about(ctx, d.body, s.subscriptionChanged)
 	case "customer.deleted":
-		return about(ctx, &e, s.customerDeleted)
+		return about(ctx, d.body, s.customerDeleted)
 	case "customer.updated":
-		return about(ctx, &e, s.customerUpdated)
+		return about(ctx, d.body, s.customerUpdated)
 	case "payment_method.automatically_updated", "payment_method.card_automatically_updated",
 		"payment_method.updated", "customer.source.updated":
-		return about(ctx, &e, s.methodRefreshed)
+		return about(ctx, d.body, s.methodRefreshed)
 	}
 	return nil, nil
 }
 
-// about gives translate the event's object.
-func about[T any](ctx context.Context, e *stripeEvent,
+// about gives translate the event and its object.
+func about[T any](ctx context.Context, body []byte,
 	translate func(context.Context, *stripeEvent, *T) ([]schemas.Input, error),
 ) ([]schemas.Input, error) {
+	var e stripeEvent
+	if err := decode(body, &e); err != nil {
+		return nil, err
+	}
 	var object T
 	if err := decode(e.Data.Object, &object); err != nil {
 		return nil, err
 	}
-	return translate(ctx, e, &object)
+	return translate(ctx, &e, &object)
 }
 
 func stripePaid(_ context.Context, e *stripeEvent, inv *stripeapi.Invoice) ([]schemas.Input, error) {

@@ -79,7 +79,7 @@ func stripeBilling(inv *stripeapi.Invoice, sub *stripeapi.Subscription) *schemas
 	}
 	for _, line := range inv.Lines.Data {
 		// A line for metered use, or a proration, starts before the new period does.
-		if start := line.Period.Start.Time(); line.Recurs() && line.Period.End > inv.Created && start.After(b.PeriodStart) {
+		if start := line.Period.Start.Time(); line.Recurs() && line.Period.End > cmp.Or(inv.Created, inv.OldCreated) && start.After(b.PeriodStart) {
 			b.PeriodStart, b.PeriodEnd = start, line.Period.End.Time()
 		}
 	}

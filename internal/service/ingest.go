@@ -17,10 +17,14 @@ func (s *Service) addIngest() error {
 		return err
 	}
 	k := s.File.Kafka
-	sink, err := ingest.NewKafka(ingest.KafkaConfig{
+	cfg := ingest.KafkaConfig{
 		Options: k.ClientOptions(), Names: k.Names(), Notes: s.File.Providers.Dodo != nil,
 		Layout: topics.Layout{Partitions: cmp.Or(k.Partitions, topics.DefaultPartitions), Replication: k.Replication},
-	})
+	}
+	if len(s.parts) == 0 {
+		cfg.Log = s.Log // otherwise the pipeline reports an outage, and once is enough
+	}
+	sink, err := ingest.NewKafka(cfg)
 	if err != nil {
 		return err
 	}

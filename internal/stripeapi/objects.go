@@ -47,8 +47,6 @@ type Event struct {
 	Identity
 	Type    string  `json:"type"`
 	Created Seconds `json:"created"`
-	// Account is set on an event of a connected account.
-	Account string  `json:"account"`
 	Request Request `json:"request"`
 	Data    struct {
 		Object             json.RawMessage `json:"object"`
