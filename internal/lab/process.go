@@ -138,7 +138,7 @@ func (p *Process) Exited() error {
 
 // AwaitReady polls /readyz.
 func (p *Process) AwaitReady(ctx context.Context) error {
-	for p.get(ctx, "/readyz") == "" {
+	for p.Get(ctx, "/readyz") == "" {
 		if err := cmp.Or(p.Exited(), ctx.Err()); err != nil {
 			return fmt.Errorf("wait for %s: %w", p.Name, err)
 		}
@@ -149,7 +149,7 @@ func (p *Process) AwaitReady(ctx context.Context) error {
 
 // Metric sums the series of /metrics that start with prefix. It is zero if the process does not answer.
 func (p *Process) Metric(ctx context.Context, prefix string) (sum float64) {
-	for line := range strings.Lines(p.get(ctx, "/metrics")) {
+	for line := range strings.Lines(p.Get(ctx, "/metrics")) {
 		if fields := strings.Fields(line); strings.HasPrefix(line, prefix) {
 			value, _ := strconv.ParseFloat(fields[len(fields)-1], 64)
 			sum += value
@@ -158,7 +158,8 @@ func (p *Process) Metric(ctx context.Context, prefix string) (sum float64) {
 	return sum
 }
 
-func (p *Process) get(ctx context.Context, path string) string {
+// Get returns the body of a 200 answer, or else nothing.
+func (p *Process) Get(ctx context.Context, path string) string {
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, p.URL+path, nil)
