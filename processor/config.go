@@ -67,6 +67,9 @@ type Kafka struct {
 	Replication int `yaml:"replication"`
 	// IgnoreAddedPartitions goes on with the first partition count after someone has raised it.
 	IgnoreAddedPartitions bool `yaml:"ignore_added_partitions"`
+	// IgnoreOpenTransactions lets charges go on while a producer of payments, voids or cancellations has a transaction
+	// open. A stop that lies behind that transaction, committed or not, may then be overtaken.
+	IgnoreOpenTransactions bool `yaml:"ignore_open_transactions"`
 	// Encoding is that of the output topics; the default is Avro.
 	Encoding schemas.Encoding `yaml:"encoding"`
 	// Registry, if it has a URL, frames the output for a Confluent schema registry, and resolves the input's schemas.

@@ -102,7 +102,7 @@ func TestARequestPastItsLeaseIsOnlyLookedUp(t *testing.T) {
 
 	back, err := wire.Decode[chain.Input](r.Records(topics.Inbox)[0].Value)
 	r.Must(err)
-	if calls := r.Gateway.Calls(); len(calls) != 1 || !calls[0].Lookup || back.Result.Status != gateway.NotFound {
+	if calls := r.Gateway.Calls(); len(calls) != 1 || !calls[0].Lookup || back.Result.Status != chain.Refused {
 		t.Errorf("the gateway got %+v, and the decider %+v", calls, back.Result)
 	}
 }
@@ -158,7 +158,7 @@ func TestNothingIsChargedWhileIntakeIsBehindOnStops(t *testing.T) {
 	wantCharges(r, "paid", 0)
 }
 
-func TestStopsThatAreAbortedOrExpiredDoNotHoldChargesBack(t *testing.T) {
+func TestOnlyAStopThatMayYetCountHoldsChargesBack(t *testing.T) {
 	t.Parallel()
 	r := rig.New(t)
 	r.Run(processor.Charger).Stop()
@@ -167,7 +167,7 @@ func TestStopsThatAreAbortedOrExpiredDoNotHoldChargesBack(t *testing.T) {
 	r.Must(err)
 	_, err = r.Admin.DeleteRecords(t.Context(), ends.Offsets())
 	r.Must(err)
-	r.Run()
+	p := r.Run()
 
 	producer, err := kgo.NewClient(append(r.Config.Kafka.ClientOptions(), kgo.TransactionalID(r.Name("upstream")))...)
 	r.Must(err)
@@ -175,11 +175,51 @@ func TestStopsThatAreAbortedOrExpiredDoNotHoldChargesBack(t *testing.T) {
 	r.Must(producer.BeginTransaction())
 	cancel := schemas.Input{Cancelled: &schemas.SubscriptionCancelled{Envelope: r.Envelope("1"), SubscriptionID: "sub_1"}}
 	r.Must(producer.ProduceSync(t.Context(), r.Record(cancel)).FirstErr())
-	r.Must(producer.EndTransaction(t.Context(), kgo.TryAbort))
 
 	r.Fail(r.Failure("1", "succeeded"))
 	r.Clock.Advance(12 * time.Hour)
+	r.Await("1", schemas.RecoveryStarted)
+	time.Sleep(500 * time.Millisecond)
+	wantCharges(r, "1", 0) // the transaction may yet commit
+	r.Must(producer.EndTransaction(t.Context(), kgo.TryAbort))
 	r.Await("1", schemas.RecoveryRecovered)
+
+	p.Stop()
+	r.Config.Kafka.IgnoreOpenTransactions = true
+	r.Run()
+	r.Must(producer.BeginTransaction())
+	r.Must(producer.ProduceSync(t.Context(), r.Record(cancel)).FirstErr())
+	r.Fail(r.Failure("2", "succeeded"))
+	r.Clock.Advance(12 * time.Hour)
+	r.Await("2", schemas.RecoveryRecovered)
+	r.Must(producer.EndTransaction(t.Context(), kgo.TryCommit)) // so it was open all the while
+}
+
+func TestInvoicesThatAlwaysFailDoNotHoldUpTheOthers(t *testing.T) {
+	t.Parallel()
+	r := rig.New(t)
+	r.Config.Limits.Concurrency = 4
+	p := r.Run()
+	r.Gateway.Intercept(func(_ context.Context, call rig.Call, execute execute) (gateway.Result, error) {
+		if call.InvoiceID != "in_healthy" {
+			return gateway.Result{}, errors.New("500")
+		}
+		return execute()
+	})
+	for i := range 10 {
+		r.Fail(r.Failure(fmt.Sprint(i), "succeeded"))
+	}
+	r.Clock.Advance(12 * time.Hour)
+	testkit.Eventually(t, "the breaker to open", func() bool { return p.Metric("recoup_gateway_breaker_open") > 0 })
+	healthy := r.Failure("healthy", "succeeded")
+	healthy.OccurredAt = rig.Start
+	r.Fail(healthy)
+	tickUntil(r, "the healthy invoice", func() bool { return len(r.Events(schemas.RecoveryRecovered)) == 1 })
+	before := lookups(r)
+	tickUntil(r, "many more failed look-ups", func() bool { return lookups(r) >= before+20 })
+	if p.Metric("recoup_gateway_breaker_open") > 0 {
+		t.Error("the same ten invoices opened the breaker again")
+	}
 }
 
 func TestAPauseHoldsEveryChargeUntilItIsLifted(t *testing.T) {

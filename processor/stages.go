@@ -66,7 +66,7 @@ func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err 
 		pl.add("decider", decider.New(env, decider.Config{
 			Machine: chain.New(p.policies, cfg.Limits.Timeout), Store: state,
 			LeastWindow:    cfg.Limits.leastWindow(),
-			GatewayTimeout: cfg.Limits.Timeout,
+			GatewayTimeout: cfg.Limits.Timeout, IgnoreOpenTransactions: cfg.Kafka.IgnoreOpenTransactions,
 		}))
 	}
 	if cfg.has(Buckets) {

@@ -15,12 +15,41 @@ const (
 	usesSpan = 31 * day
 )
 
-// cardKey names the history of a payment method. If the method is not known, the invoice stands in for it.
-func (inv *invoice) cardKey(m *schemas.PaymentMethod) Key {
-	if id := cardID(m); id != "" {
-		return Key{inv.key.Customer, KindCard, id}
+// cardKey names the history of a payment method. That is kept under its fingerprint if any event has given one, and
+// otherwise under its id. If the method is not known at all, the invoice stands in for it.
+func (s *step) cardKey(inv Key, m *schemas.PaymentMethod) Key {
+	if cardID(m) == "" {
+		return Key{inv.Customer, KindCard, "invoice:" + inv.ID}
 	}
-	return Key{inv.key.Customer, KindCard, "invoice:" + inv.key.ID}
+	if m.Fingerprint == "" {
+		m = &schemas.PaymentMethod{ID: m.ID, Fingerprint: s.open(idKey(inv, m)).Card.Fingerprint}
+	}
+	return Key{inv.Customer, KindCard, cardID(m)}
+}
+
+func idKey(owner Key, m *schemas.PaymentMethod) Key {
+	return Key{owner.Customer, KindCard, "id:" + m.ID}
+}
+
+// link records which card an id stands for, so that an event without the fingerprint cannot slip past its marks and
+// caps. What was known under the id alone moves to the card.
+func (s *step) link(owner Key, m *schemas.PaymentMethod) {
+	if m == nil || m.ID == "" || m.Fingerprint == "" {
+		return
+	}
+	byID := s.editCard(idKey(owner, m))
+	if byID.Fingerprint == "" {
+		c := s.editCard(s.cardKey(owner, m))
+		for _, at := range byID.Uses.Retries {
+			c.Uses.Retries = s.withUse(c.Uses.Retries, at)
+		}
+		for _, at := range byID.Uses.Declines {
+			c.Uses.Declines = s.withUse(c.Uses.Declines, at)
+		}
+		c.NotBefore, c.MarkedAt, c.Never = latest(c.NotBefore, byID.NotBefore), latest(c.MarkedAt, byID.MarkedAt), c.Never || byID.Never
+		c.RefreshedAt = latest(c.RefreshedAt, byID.RefreshedAt)
+	}
+	*byID = card{Fingerprint: m.Fingerprint, Never: byID.Never}
 }
 
 func cardID(m *schemas.PaymentMethod) string {
@@ -39,7 +68,7 @@ func sameMethod(a, b *schemas.PaymentMethod) bool {
 	return a != nil && b != nil && (a.ID != "" && a.ID == b.ID || a.Fingerprint != "" && a.Fingerprint == b.Fingerprint)
 }
 
-func (s *step) card(inv *invoice) *card { return s.open(inv.cardKey(inv.method())).Card }
+func (s *step) card(inv *invoice) *card { return s.open(s.cardKey(inv.key, inv.method())).Card }
 
 func (s *step) editCard(key Key) *card {
 	s.save(key)
@@ -48,19 +77,23 @@ func (s *step) editCard(key Key) *card {
 
 // noteFailure counts a try that recoup did not make against its card, whether or not a chain comes of it.
 func (s *step) noteFailure(inv *invoice, f *schemas.PaymentFailed, class classifier.Result) {
-	method, isRetry := f.PaymentMethod, inv.Failure != nil
+	s.link(inv.key, f.PaymentMethod)
+	methods, isRetry := []*schemas.PaymentMethod{f.PaymentMethod}, inv.Failure != nil
 	if isRetry {
-		method = inv.methodOf(f)
-	}
-	if cardID(method) == "" && !isRetry && class.LeastWait == 0 {
+		methods[0] = inv.methodOf(f)
+		if cardID(inv.method()) == "" && cardID(methods[0]) != "" {
+			methods = append(methods, nil) // the gateway picks the chain's method, and may well pick this one
+		}
+	} else if cardID(f.PaymentMethod) == "" && class.LeastWait == 0 {
 		return // nothing to remember
 	}
-	c := s.editCard(inv.cardKey(method))
-	c.Uses.Declines = s.withUse(c.Uses.Declines, f.OccurredAt)
-	if isRetry {
-		c.Uses.Retries = s.withUse(c.Uses.Retries, f.OccurredAt)
+	for _, m := range methods {
+		c := s.heed(inv, m, class, f.OccurredAt, f.OccurredAt)
+		c.Uses.Declines = s.withUse(c.Uses.Declines, f.OccurredAt)
+		if isRetry {
+			c.Uses.Retries = s.withUse(c.Uses.Retries, f.OccurredAt)
+		}
 	}
-	c.heed(class, f.OccurredAt, f.OccurredAt)
 }
 
 // methodOf is the method of a further failure. It is the chain's own if it may be, so that the two share a history.
@@ -75,25 +108,30 @@ func (s *step) countDebit(inv *invoice, m *schemas.PaymentMethod) {
 	if _, isDebit := s.policy(inv).DebitRetries(m); isDebit {
 		counts := map[string]int{}
 		maps.Copy(counts, inv.Debits)
-		counts[cardID(m)]++
+		counts[m.ID]++
 		inv.Debits = counts
 	}
 }
 
 // heed applies a decline, heard of at heardAt, of a try made at triedAt.
-func (c *card) heed(class classifier.Result, triedAt, heardAt time.Time) {
+func (s *step) heed(inv *invoice, m *schemas.PaymentMethod, class classifier.Result, triedAt, heardAt time.Time) *card {
+	c := s.editCard(s.cardKey(inv.key, m))
 	if class.LeastWait > 0 {
 		c.NotBefore = latest(c.NotBefore, heardAt.Add(class.LeastWait))
 	}
 	if class.Verdict == schemas.VerdictHard && (class.Never || !c.RefreshedAt.After(triedAt)) {
 		c.MarkedAt, c.Never = latest(c.MarkedAt, triedAt), c.Never || class.Never
+		if class.Never && m != nil && m.ID != "" {
+			s.editCard(idKey(inv.key, m)).Never = true // so the link from its id is kept for ever too
+		}
 	}
+	return c
 }
 
-// refresh lifts a mark that new details can cure.
-func (c *card) refresh(at time.Time) {
+// refresh takes new details, given at a time, which lift a curable mark from before markedBefore.
+func (c *card) refresh(at, markedBefore time.Time) {
 	c.RefreshedAt = latest(c.RefreshedAt, at)
-	if !c.Never && at.After(c.MarkedAt) {
+	if !c.Never && c.MarkedAt.Before(markedBefore) {
 		c.MarkedAt = time.Time{}
 	}
 }
@@ -129,6 +167,9 @@ func withoutUse(uses []time.Time, at time.Time) []time.Time {
 func (c *card) expiry(now time.Time) time.Time {
 	if c.Never {
 		return time.Time{}
+	}
+	if c.Fingerprint != "" {
+		return now.Add(2 * memory) // the longest chain, and then the longest mark
 	}
 	if n := len(c.Uses.Declines); n > 0 {
 		now = latest(now, c.Uses.Declines[n-1])

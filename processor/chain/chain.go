@@ -128,7 +128,7 @@ type Effects struct {
 	Statuses []schemas.StatusEvent
 	// Wakes must come back as inputs at their times.
 	Wakes []Wake
-	// Ready lists the chains that have a gateway call to make now. Each must be passed to Release.
+	// Ready lists the chains that have a gateway call to make, or an end action to take, now. Each must be passed to Release.
 	Ready    []Wake
 	Requests []Request
 	// UnknownCodes counts the new declines that the classifier did not know.

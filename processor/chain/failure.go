@@ -46,6 +46,8 @@ func (s *step) failed(f *schemas.PaymentFailed) {
 		s.ignore(inv, f, schemas.ReasonCancelled, "The subscription has been cancelled.")
 	case !s.policies.For(f).Covers(f.PaymentType):
 		s.ignore(inv, f, schemas.ReasonNotEligible, fmt.Sprintf("The policy does not retry %s payments.", f.PaymentType))
+	case f.SubscriptionID != "" && s.subscription(f.CustomerID, f.SubscriptionID).full():
+		s.ignore(inv, f, schemas.ReasonNotEligible, fmt.Sprintf("The subscription already has %d unpaid invoices.", mostUnpaid))
 	default:
 		s.start(inv, f, class)
 	}
@@ -100,8 +102,14 @@ func (s *step) restrict(inv *invoice, f *schemas.PaymentFailed, class classifier
 	// A decline from before the customer's new method, or of the method that it replaced, says nothing about it.
 	outdated := inv.NewMethod != nil &&
 		(!f.OccurredAt.After(inv.NewMethod.At) || f.PaymentMethod != nil && !sameMethod(f.PaymentMethod, inv.method()))
-	if class.Verdict == schemas.VerdictHard && !inv.Blocked && !outdated {
+	if outdated {
+		return changed
+	}
+	if class.Verdict == schemas.VerdictHard && !inv.Blocked {
 		inv.Blocked, inv.Decline, changed = true, cmp.Or(f.Decline, inv.Decline), true
+	}
+	if why := s.policy(inv).Ineligible(f, inv.method(), f.Decline); why != "" && inv.CollectedBy == "" && inv.methodOf(f) == inv.method() {
+		s.stop(inv, schemas.ReasonNotEligible, "After another failure, the invoice is not retried: "+why+".")
 	}
 	return changed
 }

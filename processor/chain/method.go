@@ -42,9 +42,8 @@ func (s *step) methodUpdated(u *schemas.PaymentMethodUpdated) {
 	}
 	s.save(key)
 	method := &storedMethod{u.PaymentMethod, u.OccurredAt}
-	if id := cardID(&u.PaymentMethod); id != "" {
-		s.editCard(Key{u.CustomerID, KindCard, id}).refresh(u.OccurredAt)
-	}
+	s.link(key, &u.PaymentMethod)
+	s.editCard(s.cardKey(key, &u.PaymentMethod)).refresh(u.OccurredAt, u.OccurredAt)
 
 	var ids []string
 	if key.Kind == KindCustomer {
@@ -78,25 +77,26 @@ func (s *step) takes(inv *invoice, m *storedMethod, slot schemas.Slot) bool {
 	if m.At.Before(failedAt) || same && m.At.Equal(failedAt) {
 		return false // the failure came after it
 	}
-	return rank(slot) <= s.failedRank(inv) || same && inv.Slot == ""
+	failed, known := s.failedRank(inv)
+	return rank(slot) <= failed || same && !known
 }
 
 // failedRank is the priority of the slot that the chain's method came from. A failure need not say, so it is the slot
 // known to hold that method, or else the highest known to be filled, or else the customer's default.
-func (s *step) failedRank(inv *invoice) int {
+func (s *step) failedRank(inv *invoice) (failed int, known bool) {
 	if inv.Slot != "" {
-		return rank(inv.Slot)
+		return rank(inv.Slot), true
 	}
-	guess := rank(schemas.SlotCustomerMethod)
+	failed = rank(schemas.SlotCustomerMethod)
 	for i, slot := range slotOrder {
 		if m := s.stored(inv, slot); m != nil {
 			if sameMethod(&m.PaymentMethod, inv.method()) {
-				return i
+				return i, true
 			}
-			guess = min(guess, i)
+			failed, known = min(failed, i), known || i <= failed
 		}
 	}
-	return guess
+	return failed, known
 }
 
 // switchMethod gives the chain a new method, or new details of its old one, to be tried at once.
@@ -107,11 +107,8 @@ func (s *step) switchMethod(inv *invoice, m *storedMethod, slot schemas.Slot) {
 		m.Fingerprint, m.Type = cmp.Or(m.Fingerprint, old.Fingerprint), cmp.Or(m.Type, old.Type)
 		m.Network, m.Country = cmp.Or(m.Network, old.Network), cmp.Or(m.Country, old.Country)
 		m.Funding = cmp.Or(m.Funding, old.Funding)
-		if old.Fingerprint == "" && m.Fingerprint != "" && cardID(old) != "" {
-			m.Fingerprint = "" // the history is under the id
-		}
 		// A producer's times may be cut to the second, so news from the second of the decline counts as later.
-		s.editCard(inv.cardKey(&m.PaymentMethod)).refresh(m.At.Truncate(time.Second).Add(time.Second))
+		s.editCard(s.cardKey(inv.key, &m.PaymentMethod)).refresh(m.At, m.At.Truncate(time.Second).Add(time.Second))
 	}
 	inv.NewMethod, inv.Slot = m, slot
 	inv.Decline, inv.Blocked, inv.Told, inv.Updater = nil, false, "", updater{}

@@ -121,8 +121,16 @@ func (w *world) fail() {
 		}
 	}
 	f := *w.failures[id]
-	f.Envelope, f.Decline = w.envelope(), new(pick(w, declines))
+	f.Envelope, f.Decline, f.PaymentMethod = w.envelope(), new(pick(w, declines)), new(w.describe(*f.PaymentMethod))
 	w.publish(event(schemas.Input{Failed: &f}))
+}
+
+// describe gives the fingerprint only sometimes, as producers do.
+func (w *world) describe(m schemas.PaymentMethod) schemas.PaymentMethod {
+	if w.chance(3) {
+		m.Fingerprint = "fp_" + m.ID
+	}
+	return m
 }
 
 func (w *world) retry() {
@@ -131,7 +139,7 @@ func (w *world) retry() {
 
 func (w *world) update() {
 	w.publish(event(schemas.Input{MethodUpdated: &schemas.PaymentMethodUpdated{
-		Envelope: w.envelope(), SubscriptionID: subOf[pick(w, invoices)], PaymentMethod: pick(w, methods), Slot: pick(w, slots),
+		Envelope: w.envelope(), SubscriptionID: subOf[pick(w, invoices)], PaymentMethod: w.describe(pick(w, methods)), Slot: pick(w, slots),
 	}}))
 }
 

@@ -85,7 +85,7 @@ func (s *step) blocked(inv *invoice, p *policy.Policy) bool {
 
 // decide checks an open chain against today's policy, and then follows its schedule.
 func (s *step) decide(inv *invoice, p *policy.Policy) {
-	if why := p.Ineligible(inv.Failure, inv.method(), inv.decline()); why != "" {
+	if why := inv.ineligible(p); why != "" {
 		s.stop(inv, schemas.ReasonNotEligible, "The invoice is not retried: "+why+".")
 		return
 	}
@@ -102,6 +102,14 @@ func (s *step) decide(inv *invoice, p *policy.Policy) {
 	default:
 		s.follow(inv, p, blocked)
 	}
+}
+
+func (inv *invoice) ineligible(p *policy.Policy) string {
+	d := inv.decline()
+	if inv.NewMethod == nil {
+		d = new(orZero(d)) // the method was declined, if for no stated reason
+	}
+	return p.Ineligible(inv.Failure, inv.method(), d)
 }
 
 func (s *step) whyBlocked(inv *invoice, p *policy.Policy) string {
@@ -149,7 +157,7 @@ func (s *step) follow(inv *invoice, p *policy.Policy, blocked bool) {
 
 // spent says why the chain can have no attempt of any kind, if that is so.
 func (s *step) spent(inv *invoice, p *policy.Policy, end time.Time) string {
-	if limit, isDebit := p.DebitRetries(inv.method()); isDebit && inv.Debits[cardID(inv.method())] >= limit {
+	if limit, isDebit := p.DebitRetries(inv.method()); isDebit && inv.Debits[inv.method().ID] >= limit {
 		return fmt.Sprintf("the bank scheme allows no more retries of this debit than %d", limit)
 	}
 	if s.now.After(end.Add(windowGrace)) {
@@ -266,6 +274,10 @@ func (s *step) exhaust(inv *invoice, p *policy.Policy, end time.Time, why string
 	if p.EndAtWindow && s.now.Before(end) {
 		s.explain(inv, "No attempt is left, and the chain stays open until "+stamp(end)+".")
 		s.sleep(inv, end)
+		return
+	}
+	// An end action may be a cancellation, which is final. Like a charge, it waits for payments that are on their way.
+	if p.EndStatus != "" && inv.Holds && !s.mayRequest(inv) {
 		return
 	}
 	s.stop(inv, schemas.ReasonExhausted, "No attempt is left: "+why+".")

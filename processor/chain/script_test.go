@@ -148,6 +148,9 @@ func (s *script) failure(envelope schemas.Envelope, sub string, a args) *schemas
 }
 
 func decline(code string, a args) *schemas.Decline {
+	if code == "" {
+		return nil
+	}
 	return &schemas.Decline{Code: code, NetworkCode: a.named["code"], AdviceCode: a.named["advice"]}
 }
 

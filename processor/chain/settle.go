@@ -101,7 +101,7 @@ func (s *step) captured(inv *invoice, ordinal int, chargeID string) {
 	a := &attempt{Ordinal: ordinal, Trigger: schemas.ReasonRetry}
 	if inv.Attempt != nil && inv.Attempt.Ordinal == ordinal {
 		a = inv.Attempt
-		c := s.editCard(inv.attemptCard())
+		c := s.attemptCard(inv)
 		c.Uses.Declines = withoutUse(c.Uses.Declines, a.SentAt)
 		inv.Attempt = nil
 		inv.Made++

@@ -100,6 +100,8 @@ type invoice struct {
 	Serial int            `json:"serial,omitempty"`
 	// Attempt is the one unresolved attempt. While it is set, no other is made.
 	Attempt *attempt `json:"attempt,omitempty"`
+	// Declined is the last attempt that was declined.
+	Declined *declinedAttempt `json:"declined,omitempty"`
 
 	key    Key
 	wakeAt time.Time
@@ -158,6 +160,14 @@ type attempt struct {
 	Alerted bool `json:"alerted,omitempty"`
 }
 
+type declinedAttempt struct {
+	Ordinal int             `json:"ordinal"`
+	Method  *storedMethod   `json:"method,omitempty"`
+	At      time.Time       `json:"at"`
+	HeardAt time.Time       `json:"heard_at"`
+	Decline schemas.Decline `json:"decline"`
+}
+
 type subscription struct {
 	Status    schemas.Status `json:"status,omitempty"`
 	Version   int64          `json:"version,omitempty"`
@@ -185,7 +195,9 @@ type storedMethod struct {
 }
 
 type card struct {
-	Uses policy.Uses `json:"uses,omitzero"`
+	// Fingerprint is set on the record of an id, if the history is under the fingerprint.
+	Fingerprint string      `json:"fingerprint,omitempty"`
+	Uses        policy.Uses `json:"uses,omitzero"`
 	// NotBefore is the end of the longest wait that a decline has asked for.
 	NotBefore time.Time `json:"not_before,omitzero"`
 	// MarkedAt is the time of a hard decline. New details lift the mark, unless it is for ever.

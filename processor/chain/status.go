@@ -15,6 +15,11 @@ func hasStatus(f *schemas.PaymentFailed) bool {
 	return f.SubscriptionID != "" && f.PaymentType != schemas.PaymentOneTime
 }
 
+// mostUnpaid keeps a subscription's record well inside the size that Kafka accepts.
+const mostUnpaid = 1000
+
+func (sub *subscription) full() bool { return len(sub.Unpaid)+len(sub.OneOffs) >= mostUnpaid }
+
 // hold ties a new chain to its subscription.
 func (s *step) hold(inv *invoice) {
 	f := inv.Failure

@@ -47,6 +47,7 @@ func (s *step) updaterAnswered(inv *invoice, r *Result) {
 	case r.Status == Unknown || r.Status == Refused:
 		inv.Updater.AskAt = s.now.Add(max(r.RetryAfter, backoff(inv.Updater.Tries, time.Minute)))
 	case r.Method != nil:
+		s.link(inv.key, r.Method)
 		s.switchMethod(inv, &storedMethod{*r.Method, latest(s.now, inv.Failure.OccurredAt)}, inv.Slot)
 		fallthrough // asking again about the updater's own answer could go round for ever
 	default:

@@ -5,44 +5,48 @@ import (
 	"sync"
 	"time"
 
-	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/internal/stage"
 )
 
 const (
-	// tripAfter is how many calls in a row must fail.
-	tripAfter                = 10
-	firstPause, longestPause = time.Second, 15 * time.Second
+	// tripAfter is how many new attempts in a row must fail.
+	tripAfter  = 10
+	trialEvery = time.Second
 	// longestHold bounds what one Retry-After does to other invoices. Its own attempt waits the whole time.
 	longestHold = time.Minute
 )
 
-// breaker spares a failing gateway. Once tripped, it lets one call through after each pause, until one works.
-// Callers wait rather than fail, so that an outage creates no more unknown outcomes than it must.
+// lane tells an attempt's first call from the calls that follow a failure. A few invoices that always fail make
+// many of those, and must not be able to keep the breaker open against everyone else.
+type lane int
+
+const (
+	firstCall lane = iota
+	laterCall
+)
+
+// breaker spares a failing gateway. Once tripped, it lets through one call a second in each lane, until one works.
 type breaker struct {
 	stage.Env
-	call chain.Call
 
-	mu       sync.Mutex
-	failures int
-	pause    time.Duration
-	// trialAt is when a tripped breaker lets the next call through; heldUntil is the gateway's own request.
-	trialAt, heldUntil time.Time
+	mu        sync.Mutex
+	failures  int
+	trialAt   [2]time.Time
+	heldUntil time.Time
 }
 
-func newBreaker(env stage.Env, call chain.Call) *breaker {
-	env.Metrics.BreakerOpen.WithLabelValues(string(call)).Set(0)
-	return &breaker{Env: env, call: call}
-}
-
-func (b *breaker) wait(ctx context.Context) error {
-	for ctx.Err() == nil && !b.allow(time.Now()) {
-		_ = stage.Sleep(ctx, 100*time.Millisecond)
+// allow reports whether a call may be made. A first call waits for that until ctx ends, so that an outage makes few
+// attempts unknown. A later one does not wait: the decider backs it off, and no worker is kept from a first call.
+func (b *breaker) allow(ctx context.Context, l lane) bool {
+	for !b.allowAt(time.Now(), l) {
+		if l == laterCall || stage.Sleep(ctx, 100*time.Millisecond) != nil {
+			return false
+		}
 	}
-	return ctx.Err()
+	return true
 }
 
-func (b *breaker) allow(now time.Time) bool {
+func (b *breaker) allowAt(now time.Time, l lane) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	switch {
@@ -50,34 +54,50 @@ func (b *breaker) allow(now time.Time) bool {
 		return false
 	case b.failures < tripAfter:
 		return true
-	case now.Before(b.trialAt):
+	case now.Before(b.trialAt[l]):
 		return false
 	}
-	b.pause = min(2*b.pause, longestPause)
-	b.trialAt = now.Add(b.pause)
+	b.trialAt[l] = now.Add(trialEvery)
 	return true
 }
 
-func (b *breaker) record(worked bool) {
+func (b *breaker) record(l lane, worked bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if worked {
+	switch {
+	case worked:
 		if b.failures >= tripAfter {
-			b.Log.Info("the gateway answers again", "call", b.call)
-			b.Metrics.BreakerOpen.WithLabelValues(string(b.call)).Set(0)
+			b.Log.Info("the gateway answers again")
+			b.Metrics.BreakerOpen.Set(0)
 		}
 		b.failures = 0
-	} else if b.failures++; b.failures == tripAfter {
-		b.pause, b.trialAt = firstPause, time.Now().Add(firstPause)
-		b.Log.Error("the gateway keeps failing; holding calls back until one works", "call", b.call)
-		b.Metrics.BreakerOpen.WithLabelValues(string(b.call)).Set(1)
+	case l == firstCall:
+		if b.failures++; b.failures == tripAfter {
+			next := time.Now().Add(trialEvery)
+			b.trialAt = [2]time.Time{next, next}
+			b.Log.Error("the gateway keeps failing; holding calls back until one works")
+			b.Metrics.BreakerOpen.Set(1)
+		}
 	}
 }
 
+// hold keeps every call back for as long as the gateway has asked.
 func (b *breaker) hold(d time.Duration) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if until := time.Now().Add(min(d, longestHold)); until.After(b.heldUntil) {
 		b.heldUntil = until
 	}
+}
+
+func (b *breaker) held() time.Duration {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return max(0, time.Until(b.heldUntil))
+}
+
+func (b *breaker) closed() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.failures < tripAfter && !time.Now().Before(b.heldUntil)
 }

@@ -24,11 +24,11 @@ type caller struct {
 	stage.Env
 	Config
 	// calls ends only when the process does.
-	calls            context.Context
-	abort            context.CancelFunc
-	slots            chan struct{}
-	limiter          *rate.Limiter
-	charges, lookups *breaker
+	calls   context.Context
+	abort   context.CancelFunc
+	slots   chan struct{}
+	limiter *rate.Limiter
+	breaker *breaker
 
 	mu sync.Mutex
 	// busy has the invoices with a call in flight.
@@ -38,7 +38,7 @@ type caller struct {
 func newCaller(env stage.Env, cfg Config) *caller {
 	c := &caller{
 		Env: env, Config: cfg, slots: make(chan struct{}, cfg.Concurrency), busy: map[string]chan struct{}{},
-		charges: newBreaker(env, chain.CallCharge), lookups: newBreaker(env, chain.CallLookup),
+		breaker: &breaker{Env: env},
 	}
 	c.calls, c.abort = context.WithCancel(context.Background())
 	if cfg.Rate > 0 {
@@ -54,48 +54,60 @@ func (c *caller) do(ctx context.Context, req *chain.Request, inherited bool) *ch
 		return nil
 	}
 	defer release()
-	charge := req.Charge
-	charge.SendBy, charge.Traceparent = req.SendBy, req.Traceparent
+	req.Charge.SendBy, req.Charge.Traceparent = req.SendBy, req.Traceparent
 
-	switch req.Call {
-	case chain.CallUpdateCard:
-		return c.updateCard(ctx, req)
-	case chain.CallLookup:
-		return c.lookup(ctx, req, charge)
-	case chain.CallCharge:
-		// This needs no look-up only if nobody can have sent it before, and only while that is still so.
-		if !inherited {
-			if result := c.charge(ctx, req, charge, req.SendBy.Add(freshFor-chain.Lease), c.admit); result != nil {
-				return result
-			}
-		}
-		return c.resend(ctx, req, charge)
-	case chain.CallResend:
-		return c.resend(ctx, req, charge)
+	// A charge needs no look-up only if nobody can have sent it before, and only while that is still so.
+	freshUntil := req.SendBy.Add(freshFor - chain.Lease)
+	var result *chain.Result
+	switch {
+	case req.Call == chain.CallCharge && !inherited && time.Now().Before(freshUntil):
+		result = c.first(ctx, req, freshUntil)
+	case req.Call == chain.CallCharge || req.Call == chain.CallResend:
+		result = c.resend(ctx, req)
+	case req.Call == chain.CallLookup:
+		result = c.lookup(ctx, req)
+	case req.Call == chain.CallUpdateCard:
+		result = c.updateCard(ctx, req)
 	}
-	return new(req.Answer(gateway.Result{Status: chain.Unknown})) // a call that a newer release knows
+	if result == nil && ctx.Err() == nil {
+		// No call was made that could tell. The decider backs off, and only it can renew a lease.
+		result = new(req.Answer(gateway.Result{Status: chain.Unknown}))
+		if result.RetryAfter = c.breaker.held(); req.Call != chain.CallLookup {
+			result.Status = chain.Refused
+		}
+	}
+	return result
+}
+
+// first sends an attempt that nobody has sent before.
+func (c *caller) first(ctx context.Context, req *chain.Request, freshUntil time.Time) *chain.Result {
+	wait, cancel := context.WithDeadline(ctx, freshUntil)
+	defer cancel()
+	if !c.breaker.allow(wait, firstCall) || !c.turn(ctx) {
+		return nil
+	}
+	if !time.Now().Before(freshUntil) {
+		return c.resend(ctx, req)
+	}
+	return c.charge(req, firstCall)
 }
 
 // resend charges only if a look-up has just shown that the gateway never saw the attempt.
-func (c *caller) resend(ctx context.Context, req *chain.Request, charge gateway.Charge) *chain.Result {
+func (c *caller) resend(ctx context.Context, req *chain.Request) *chain.Result {
 	// The charge's turn under the rate limit is taken first, or the look-up's answer could go stale waiting for it.
-	hasTurn := time.Now().Before(req.SendBy)
-	if hasTurn && c.admit(ctx, nil) != nil {
-		return nil
-	}
-	found := c.lookup(ctx, req, charge)
-	if found == nil || found.Status != gateway.NotFound || !hasTurn {
+	hasTurn := time.Now().Before(req.SendBy) && c.breaker.closed() && c.turn(ctx)
+	found := c.lookup(ctx, req)
+	answered := time.Now()
+	if found == nil || found.Status != gateway.NotFound {
 		return found
 	}
-	sendBy := time.Now().Add(freshFor)
-	if req.SendBy.Before(sendBy) {
-		sendBy = req.SendBy
+	if !answered.Before(req.SendBy) || !hasTurn && !c.turn(ctx) || ctx.Err() != nil {
+		return nil
 	}
-	breakerOnly := func(ctx context.Context, b *breaker) error { return b.wait(ctx) }
-	if result := c.charge(ctx, req, charge, sendBy, breakerOnly); result != nil || ctx.Err() != nil {
-		return result
+	if stale := answered.Add(freshFor); stale.Before(req.SendBy) {
+		req.Charge.SendBy = stale
 	}
-	return found // handed back: only the decider can renew a lease
+	return c.charge(req, laterCall)
 }
 
 // claim waits for any earlier call about the invoice, which a look-up might otherwise overtake, and for a free slot.
@@ -127,30 +139,28 @@ func (c *caller) claim(ctx context.Context, invoiceID string) (release func(), e
 	return nil, ctx.Err()
 }
 
-// charge returns nil, having sent nothing, if it could not start by the deadline.
-func (c *caller) charge(ctx context.Context, req *chain.Request, charge gateway.Charge, deadline time.Time,
-	admit func(context.Context, *breaker) error,
-) *chain.Result {
-	wait, cancel := context.WithDeadline(ctx, deadline)
-	defer cancel()
-	if admit(wait, c.charges) != nil || !time.Now().Before(deadline) {
+func (c *caller) charge(req *chain.Request, l lane) *chain.Result {
+	if !time.Now().Before(req.Charge.SendBy) {
 		return nil
 	}
-	return c.call(req, chain.CallCharge, c.charges, func(ctx context.Context) (gateway.Result, error) {
-		return c.Gateway.Charge(ctx, charge)
+	result := c.call(req, chain.CallCharge, func(ctx context.Context) (gateway.Result, error) {
+		return c.Gateway.Charge(ctx, req.Charge)
 	})
+	c.breaker.record(l, result.Status != chain.Unknown && result.Status != chain.Refused)
+	return result
 }
 
-func (c *caller) lookup(ctx context.Context, req *chain.Request, charge gateway.Charge) *chain.Result {
-	if c.admit(ctx, c.lookups) != nil {
+func (c *caller) lookup(ctx context.Context, req *chain.Request) *chain.Result {
+	if !c.breaker.allow(ctx, laterCall) || !c.turn(ctx) {
 		return nil
 	}
-	result := c.call(req, chain.CallLookup, c.lookups, func(ctx context.Context) (gateway.Result, error) {
-		return c.Gateway.Lookup(ctx, charge)
+	result := c.call(req, chain.CallLookup, func(ctx context.Context) (gateway.Result, error) {
+		return c.Gateway.Lookup(ctx, req.Charge)
 	})
 	if result.Status == chain.Refused {
 		result.Status = chain.Unknown // it is the look-up that was not executed
 	}
+	c.breaker.record(laterCall, result.Status != chain.Unknown)
 	return result
 }
 
@@ -159,11 +169,11 @@ func (c *caller) updateCard(ctx context.Context, req *chain.Request) *chain.Resu
 	if !ok {
 		return new(req.Answer(gateway.Result{Status: gateway.NotFound}))
 	}
-	if c.admit(ctx, nil) != nil {
+	if c.breaker.held() > 0 || !c.turn(ctx) {
 		return nil
 	}
 	var method *schemas.PaymentMethod
-	result := c.call(req, chain.CallUpdateCard, nil, func(ctx context.Context) (gateway.Result, error) {
+	result := c.call(req, chain.CallUpdateCard, func(ctx context.Context) (gateway.Result, error) {
 		q := req.Charge
 		m, found, err := updater.UpdateCard(ctx, gateway.CardQuery{
 			CustomerID: q.CustomerID, SubscriptionID: q.SubscriptionID, InvoiceID: q.InvoiceID,
@@ -179,20 +189,12 @@ func (c *caller) updateCard(ctx context.Context, req *chain.Request) *chain.Resu
 	return result
 }
 
-// admit waits until the breaker, if there is one, and the rate limit allow a call.
-func (c *caller) admit(ctx context.Context, b *breaker) error {
-	if b != nil {
-		if err := b.wait(ctx); err != nil {
-			return err
-		}
-	}
-	if c.limiter != nil {
-		return c.limiter.Wait(ctx)
-	}
-	return ctx.Err()
+// turn waits for the rate limit. It is false once ctx has ended.
+func (c *caller) turn(ctx context.Context) bool {
+	return (c.limiter == nil || c.limiter.Wait(ctx) == nil) && ctx.Err() == nil
 }
 
-func (c *caller) call(req *chain.Request, call chain.Call, b *breaker, fn func(context.Context) (gateway.Result, error)) *chain.Result {
+func (c *caller) call(req *chain.Request, call chain.Call, fn func(context.Context) (gateway.Result, error)) *chain.Result {
 	ctx, cancel := context.WithTimeout(c.calls, c.Timeout)
 	defer cancel()
 	began := time.Now()
@@ -205,15 +207,10 @@ func (c *caller) call(req *chain.Request, call chain.Call, b *breaker, fn func(c
 		result.Result = gateway.Result{Status: chain.Unknown}
 		if refusal, ok := errors.AsType[*gateway.RefusedError](err); ok {
 			result.Status, result.RetryAfter = chain.Refused, min(refusal.RetryAfter, 24*time.Hour)
-			c.charges.hold(refusal.RetryAfter)
-			c.lookups.hold(refusal.RetryAfter)
+			c.breaker.hold(refusal.RetryAfter)
 		}
 		c.Log.Warn("a gateway call failed", "call", call, "invoice", req.Charge.InvoiceID,
 			"attempt", req.Charge.AttemptID, "outcome", result.Status, "cause", err)
-	}
-	// A lease that ran out at the last moment is no fault of the gateway's.
-	if b != nil && (result.Status != chain.Refused || time.Now().Before(req.SendBy)) {
-		b.record(err == nil)
 	}
 	c.Metrics.Calls.WithLabelValues(string(call), string(result.Status)).Inc()
 	c.Metrics.CallSeconds.WithLabelValues(string(call)).Observe(time.Since(began).Seconds())

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -35,9 +36,10 @@ type mark struct {
 // It probes only while something is waiting to be charged.
 type barrier struct {
 	stage.Env
-	wake   func()
-	demand chan struct{}
-	done   chan struct{}
+	ignoreOpen bool
+	wake       func()
+	demand     chan struct{}
+	done       chan struct{}
 
 	mu    sync.Mutex
 	marks []mark // oldest first
@@ -47,8 +49,8 @@ type barrier struct {
 	paused  bool
 }
 
-func startBarrier(ctx context.Context, env stage.Env, wake func()) *barrier {
-	b := &barrier{Env: env, wake: wake, demand: make(chan struct{}, 1), done: make(chan struct{})}
+func startBarrier(ctx context.Context, env stage.Env, ignoreOpen bool, wake func()) *barrier {
+	b := &barrier{Env: env, ignoreOpen: ignoreOpen, wake: wake, demand: make(chan struct{}, 1), done: make(chan struct{})}
 	go b.run(ctx)
 	return b
 }
@@ -110,6 +112,11 @@ func (b *barrier) probe(ctx context.Context) error {
 		return err
 	}
 	delete(stops, metaTopic)
+	if b.ignoreOpen {
+		if stops, err = b.stableEnds(ctx, stops); err != nil {
+			return err
+		}
+	}
 	if err := b.awaitIntake(ctx, stops); err != nil {
 		return err
 	}
@@ -117,12 +124,27 @@ func (b *barrier) probe(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if took := time.Since(at); took >= markLife {
+		return fmt.Errorf("intake takes %v to pass on new records; %s", took.Round(100*time.Millisecond), slowIntakeAdvice)
+	}
 	b.mu.Lock()
 	b.marks = slices.DeleteFunc(b.marks, func(m mark) bool { return time.Since(m.at) >= markLife })
 	b.marks = append(b.marks, mark{at, ends[inbox]})
 	b.mu.Unlock()
 	b.wake()
 	return nil
+}
+
+const slowIntakeAdvice = "check that it is running and keeping up; if a producer holds transactions open for seconds, " +
+	"shorten them or see kafka.ignore_open_transactions"
+
+// stableEnds stops short of open transactions, and so also of any committed record that lies behind one.
+func (b *barrier) stableEnds(ctx context.Context, ends kadm.ListedOffsets) (kadm.ListedOffsets, error) {
+	stable, err := b.Admin.ListCommittedOffsets(ctx, slices.Collect(maps.Keys(ends))...)
+	if err = cmp.Or(err, stable.Error()); err != nil || len(stable) != len(ends) {
+		return nil, fmt.Errorf("list the input topics' last stable offsets: %w", cmp.Or[error](err, kerr.UnknownTopicOrPartition))
+	}
+	return stable, nil
 }
 
 func (b *barrier) readPause(ctx context.Context, end int64) error {
@@ -158,8 +180,8 @@ func (b *barrier) awaitIntake(ctx context.Context, ends kadm.ListedOffsets) erro
 	for tries := 0; len(behind) > 0; tries++ {
 		if tries > 0 {
 			if err := stage.Sleep(ctx, min(time.Duration(tries)*10*time.Millisecond, probeEvery)); err != nil {
-				return fmt.Errorf("intake has not reached offset %d of %s partition %d; check that it is running",
-					behind[0].Offset, behind[0].Topic, behind[0].Partition)
+				return fmt.Errorf("intake has not reached offset %d of %s partition %d; %s",
+					behind[0].Offset, behind[0].Topic, behind[0].Partition, slowIntakeAdvice)
 			}
 		}
 		committed, err := b.Admin.FetchOffsets(ctx, b.Names.Prefix+stage.IntakeGroup)

@@ -22,6 +22,8 @@ type Config struct {
 	LeastWindow int
 	// GatewayTimeout is the longest that one call takes.
 	GatewayTimeout time.Duration
+	// IgnoreOpenTransactions lets charges pass a producer's open transaction.
+	IgnoreOpenTransactions bool
 }
 
 // New returns the decider's loop.
@@ -56,7 +58,7 @@ func open(ctx context.Context, env stage.Env, cfg Config, a *txloop.Assignment) 
 	if err := cfg.Store.Restore(ctx, env.Admin, env.Options, ids); err != nil {
 		return nil, err
 	}
-	d.barrier = startBarrier(ctx, env, a.Wake)
+	d.barrier = startBarrier(ctx, env, cfg.IgnoreOpenTransactions, a.Wake)
 	return d, nil
 }
 

@@ -17,7 +17,7 @@ type Metrics struct {
 	Waiting, Overdue, Paused, KafkaUp           prometheus.Gauge
 	Calls                                       *prometheus.CounterVec
 	CallSeconds                                 *prometheus.HistogramVec
-	BreakerOpen                                 *prometheus.GaugeVec
+	BreakerOpen                                 prometheus.Gauge
 }
 
 // New registers the metrics with r, which may be nil.
@@ -51,6 +51,6 @@ func New(r prometheus.Registerer) *Metrics {
 			Name: "recoup_gateway_call_seconds", Help: "Duration of gateway calls.",
 			Buckets: []float64{.01, .05, .1, .25, .5, 1, 2.5, 5, 10, 30, 60},
 		}, []string{"call"}),
-		BreakerOpen: gauges("recoup_gateway_breaker_open", "1 while calls are held back because the gateway keeps failing.", "call"),
+		BreakerOpen: gauges("recoup_gateway_breaker_open", "1 while calls are held back because the gateway keeps failing.").WithLabelValues(),
 	}
 }

@@ -1,0 +1,117 @@
+package chain
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/recoup/recoup/processor/gateway"
+	"github.com/recoup/recoup/schemas"
+)
+
+func (s *step) result(r *Result) {
+	inv := s.invoice(r.CustomerID, r.InvoiceID)
+	if r.AttemptID == "" {
+		s.updaterAnswered(inv, r)
+		return
+	}
+	switch r.Status {
+	case gateway.Succeeded, gateway.Declined, gateway.AlreadyPaid, gateway.NotPayable:
+		s.answered(inv, r.AttemptID, r.Result)
+	default:
+		// Anything less than an outcome is only true of its moment, so it counts once, for the latest request.
+		a := inv.Attempt
+		if a != nil && inv.ordinalOf(r.AttemptID) == a.Ordinal &&
+			(a.Waiting && r.Serial == inv.Serial || r.Status == gateway.Pending && !a.Pending) {
+			s.unresolved(inv, r)
+		}
+	}
+}
+
+func (s *step) unresolved(inv *invoice, r *Result) {
+	a, longest := inv.Attempt, time.Hour
+	if r.Status == gateway.Pending && !a.Pending {
+		a.Pending, a.Tries = true, 0
+		s.emitAttempt(inv, a, schemas.RecoveryAttemptPending, "", "The gateway accepted the attempt, and will settle it later.")
+	}
+	if a.Pending {
+		longest = 4 * time.Hour
+	}
+	// A gateway that once had the attempt and now denies it has lost its records. That is no leave to send it again.
+	a.Waiting, a.Unseen = false, !a.Pending && (r.Status == gateway.NotFound || r.Status == Refused)
+	if a.Unseen && r.Status == gateway.NotFound {
+		a.AskAt = s.now
+	} else {
+		a.AskAt = s.now.Add(max(r.RetryAfter, backoff(a.Tries, longest)))
+		a.Tries++
+	}
+	s.save(inv.key)
+	s.advance(inv)
+}
+
+func backoff(tries int, longest time.Duration) time.Duration {
+	return min(time.Second<<min(tries, 20), longest)
+}
+
+// answered takes the final outcome of one of the chain's attempts, from the gateway or from an event.
+func (s *step) answered(inv *invoice, attemptID string, r gateway.Result) {
+	ordinal, a := inv.ordinalOf(attemptID), inv.Attempt
+	if ordinal > 0 && r.Status == gateway.Succeeded {
+		s.captured(inv, ordinal, r.ChargeID)
+		return
+	}
+	if a == nil || a.Ordinal != ordinal {
+		if last := inv.Declined; last != nil && last.Ordinal == ordinal && r.Decline != nil && *r.Decline != last.Decline {
+			s.declinedAgain(inv, r.Decline)
+		}
+		return
+	}
+	if r.Status == gateway.Declined {
+		s.attemptDeclined(inv, r.Decline)
+	} else {
+		s.attemptCard(inv).unreserve(a.SentAt)
+		inv.Attempt = nil
+		if r.Status == gateway.AlreadyPaid {
+			s.paid(inv, &payment{At: s.now, MayBeEcho: true})
+		} else if inv.Open {
+			s.stop(inv, schemas.ReasonNotEligible,
+				"The gateway will not charge the invoice: "+cmp.Or(r.Detail, "it is no longer payable")+".")
+		}
+	}
+	s.resolve(inv)
+}
+
+func (s *step) attemptDeclined(inv *invoice, d *schemas.Decline) {
+	a := inv.Attempt
+	class := s.policy(inv).Classify(d, inv.methodOr(a.Method))
+	s.count(class)
+	s.heed(inv, inv.methodOr(a.Method), class, a.At, s.now)
+	inv.Declined = &declinedAttempt{a.Ordinal, a.Method, a.At, s.now, orZero(d)}
+	inv.Made++
+	e := s.emitAttempt(inv, a, schemas.RecoveryAttemptFailed, "", declined("The attempt", class))
+	e.Decline, e.Verdict, e.Category = d, class.Verdict, class.Category
+
+	inv.DeclinedAt, inv.LastCategory = a.SentAt, class.Category
+	s.countDebit(inv, inv.methodOr(a.Method))
+	if sameDetails(a.Method, inv.NewMethod) && !inv.Blocked {
+		inv.Decline, inv.Blocked = new(orZero(d)), class.Verdict == schemas.VerdictHard
+	}
+	switch {
+	case a.Slot == nil:
+	case a.Pending:
+		inv.spend(a.Slot.At, s.now) // the wait starts when the debit comes back
+	default:
+		inv.spend(a.Slot.At, a.SentAt)
+	}
+}
+
+// declinedAgain takes a second report of the last decline. It counts for nothing, but may forbid what the first did not.
+func (s *step) declinedAgain(inv *invoice, d *schemas.Decline) {
+	last := inv.Declined
+	class := s.policy(inv).Classify(d, inv.methodOr(last.Method))
+	s.heed(inv, inv.methodOr(last.Method), class, last.At, last.HeardAt)
+	if class.Verdict == schemas.VerdictHard && !inv.Blocked && inv.Open && sameDetails(last.Method, inv.NewMethod) {
+		inv.Decline, inv.Blocked = d, true
+		s.save(inv.key)
+		s.advance(inv)
+	}
+}
