@@ -1,0 +1,234 @@
+package model
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+	"strconv"
+)
+
+// A rule is kept only if it adds more to the log-likelihood than it costs. Its cost is about the logarithm of the
+// number of such rules that could have been tried, which is why noise seldom pays for one.
+const (
+	ruleCost = 3.5
+	// featureCost is paid once for each set of features: after one country's paydays, another's are less of a surprise.
+	featureCost = 2.0
+
+	mostRules     = 120
+	mostRounds    = 40
+	seedsPerRound = 24
+)
+
+// Fit learns a model from chains, each of which lists its attempts in order. It fails only if ctx ends.
+func Fit(ctx context.Context, chains [][]Attempt) (*Model, error) {
+	s := &search{table: newTable(chains), rejected: map[string]float64{}}
+	s.segments = s.table.segments()
+	first := &regression{weights: make([]float64, firstEffect)}
+	for i := range first.weights {
+		first.weights[i], _ = first.belief(i)
+	}
+	first.solve(s.table, math.Inf(-1))
+	s.adopt(first)
+	for range mostRounds {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		before := s.best
+		s.grow()
+		s.prune()
+		s.revise()
+		if s.best == before {
+			s.shorten()
+		}
+		if s.best == before {
+			break
+		}
+	}
+	return s.model(), nil
+}
+
+// search holds the best regression so far, and what it leaves unexplained.
+type search struct {
+	*table
+	segments  []*effect
+	best      *regression
+	forecasts []forecast
+	excesses  []excess
+	// kinds are the sets of features that best uses.
+	kinds map[string]bool
+	// rejected holds the estimated gain at which a change was last tried in vain.
+	rejected map[string]float64
+}
+
+func (s *search) adopt(r *regression) {
+	s.best, s.forecasts, s.kinds = r, r.forecasts(s.table), map[string]bool{}
+	s.excesses = s.excesses[:0]
+	for i, f := range s.forecasts {
+		s.excesses = append(s.excesses, f.excess(s.attempts[i].Succeeded))
+	}
+	for _, e := range r.effects {
+		s.kinds[e.pattern.kind()] = true
+	}
+}
+
+func (p pattern) cost(kindIsKnown bool) float64 {
+	cost := ruleCost
+	for _, t := range p {
+		cost += t.cost
+		if !kindIsKnown {
+			cost += featureCost + t.column.doubt
+		}
+	}
+	return cost
+}
+
+func (s *search) cost(p pattern) float64 { return p.cost(s.kinds[p.kind()]) }
+
+func (r *regression) cost() float64 {
+	cost, kinds := 0.0, map[string]bool{}
+	for _, e := range r.effects {
+		kind := e.pattern.kind()
+		cost += e.pattern.cost(kinds[kind])
+		kinds[kind] = true
+	}
+	return cost
+}
+
+// try fits a regression in full, and adopts it if it is better for its cost.
+func (s *search) try(r *regression) bool {
+	goal := s.best.fit - s.best.cost() + r.cost() + 0.1
+	if r.solve(s.table, goal); r.fit <= goal {
+		return false
+	}
+	s.adopt(r)
+	return true
+}
+
+// offer tries a pattern in place of the effect at index, or beside the others if that is negative.
+func (s *search) offer(p proposal, index int) {
+	name := p.pattern.rule().Says
+	if slices.ContainsFunc(s.best.effects, func(e *effect) bool { return e.pattern.rule().Says == name }) {
+		return
+	}
+	weight := 0.0
+	if index >= 0 {
+		name, weight = name+"\n"+s.best.effects[index].pattern.rule().Says, s.best.weights[firstEffect+index]
+	}
+	if gain, tried := s.rejected[name]; tried && p.gain < 1.1*gain+1 {
+		return
+	}
+	if !s.try(s.best.replace(index, s.effect(p.pattern), weight)) {
+		s.rejected[name] = p.gain
+	}
+}
+
+// grow adds rules. Many seeds are views of one pattern, so each is measured afresh against the rules added before it.
+func (s *search) grow() {
+	refined := 0
+	for _, seed := range s.seeds() {
+		if refined == seedsPerRound || len(s.best.effects) == mostRules {
+			return
+		}
+		var now excess
+		for row, e := range s.excesses {
+			now.add(e, seed.pattern.holds(s.row(row)))
+		}
+		if now.gain(1) < 0.7*seed.gain {
+			continue
+		}
+		refined++
+		if p := s.refine(seed.pattern, s.excesses, 1); s.promises(p) {
+			s.offer(p, -1)
+		}
+	}
+}
+
+// prune drops the rules that later ones have made needless.
+func (s *search) prune() {
+	for _, e := range slices.Clone(s.best.effects) {
+		i := slices.Index(s.best.effects, e)
+		weight, rest := s.best.weights[firstEffect+i], s.best.replace(i, nil, 0)
+		if weight*weight/s.best.variance(firstEffect+i)/2 < 1.3*(s.best.cost()-rest.cost()) {
+			s.try(rest)
+		}
+	}
+}
+
+// revise looks again at each rule's conditions, which were chosen before the later rules were known.
+func (s *search) revise() {
+	excesses := make([]excess, len(s.excesses))
+	for _, e := range slices.Clone(s.best.effects) {
+		// Measuring as if the rule were gone finds a band's ends best, and measuring close to it finds its shape.
+		for _, skew := range []float64{1, 0} {
+			i := slices.Index(s.best.effects, e)
+			if i < 0 {
+				break
+			}
+			copy(excesses, s.excesses)
+			for j, row := range e.rows {
+				own, f := s.best.weights[firstEffect+i]*float64(e.parts[j]), s.forecasts[row]
+				if skew == 0 {
+					excesses[row].slope += own * excesses[row].curve
+				} else {
+					excesses[row] = forecast{f.logOdds - own, f.canPay}.excess(s.attempts[row].Succeeded)
+				}
+			}
+			s.offer(s.refine(e.pattern, excesses, skew), i)
+		}
+	}
+}
+
+// shorten tries each rule without each of its conditions. The estimates miss a needless one that the other rules
+// have adjusted to, and a band that only stands in for its segment would be a false pattern.
+func (s *search) shorten() {
+	for _, e := range slices.Clone(s.best.effects) {
+		for _, t := range e.pattern {
+			if i := slices.Index(s.best.effects, e); i >= 0 && len(e.pattern) > 1 {
+				s.offer(proposal{pattern: e.pattern.without(t.column)}, i)
+			}
+		}
+	}
+}
+
+// withPriors gives the priors the weight that the data leaves them. Thin data leaves them much, and they are dropped
+// if the evidence against them is twenty to one.
+func (s *search) withPriors() *regression {
+	const leastWeight = 0.15
+	r := s.best.replace(-1, s.effect(nil), 0)
+	r.solve(s.table, math.Inf(-1))
+	last := len(r.weights) - 1
+	_, precision := r.belief(last)
+	if evidence := r.fit - s.best.fit + math.Log(precision*r.variance(last))/2; evidence < -3 || r.weights[last] < leastWeight {
+		return s.best
+	}
+	return r
+}
+
+func (s *search) model() *Model {
+	r := s.withPriors()
+	odds := func(logOdds float64) float64 { return rounded(min(max(math.Exp(logOdds), 1/mostOdds), mostOdds)) }
+	f := file{
+		Format: format, Version: version, Chains: len(s.starts) - 1, Attempts: len(s.attempts), Rules: []rule{},
+		CanPay: rounded(logistic(r.weights[canPayParameter])), Odds: odds(r.weights[baseParameter]),
+	}
+	for i, e := range r.effects {
+		if weight := r.weights[firstEffect+i]; e.pattern == nil {
+			f.Priors = rounded(min(weight, 10))
+		} else {
+			learned := e.pattern.rule()
+			learned.Odds, learned.Attempts = odds(weight), len(e.rows)
+			f.Rules = append(f.Rules, learned)
+		}
+	}
+	importance := func(r rule) float64 { return math.Abs(math.Log(r.Odds)) * math.Sqrt(float64(r.Attempts)) }
+	slices.SortStableFunc(f.Rules, func(a, b rule) int { return cmp.Compare(importance(b), importance(a)) })
+	f.ID = f.hash()
+	return &Model{f}
+}
+
+// rounded keeps four digits, so that the file is easy to read.
+func rounded(v float64) float64 {
+	v, _ = strconv.ParseFloat(strconv.FormatFloat(v, 'g', 4, 64), 64)
+	return v
+}
