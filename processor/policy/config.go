@@ -3,6 +3,7 @@ package policy
 import (
 	"time"
 
+	"github.com/recoup/recoup/processor/policy/model"
 	"github.com/recoup/recoup/schemas"
 )
 
@@ -17,6 +18,18 @@ type Config struct {
 	BankDebits map[string]DebitLimits `yaml:"bank_debits"`
 	// Rules are tried in order. A failure that matches none gets Settings.
 	Rules []Rule `yaml:"rules"`
+	// Model times the attempts of every policy that has smart timing. Without one, the priors do.
+	Model      *model.Model `yaml:"-"`
+	Experiment *Experiment  `yaml:"experiment"`
+}
+
+// Experiment keeps a stable share of customers on a control policy.
+type Experiment struct {
+	// Name seeds the split: another name picks other customers.
+	Name         string  `yaml:"name"`
+	ControlShare float64 `yaml:"control_share"`
+	// Control changes the policy that a failure would have had, after taking away its model and its exploring.
+	Control Settings `yaml:"control"`
 }
 
 // Settings names a preset and changes it. A field that is left out keeps the preset's value.
@@ -31,6 +44,8 @@ type Settings struct {
 	Window *time.Duration `yaml:"window"`
 	// MaxAttempts cuts the delays short or repeats the last one. For smart timing it is the budget.
 	MaxAttempts *int `yaml:"max_attempts"`
+	// Explore is the share of smart attempts that are timed at random, from 0 to 1.
+	Explore *float64 `yaml:"explore"`
 	// StatusMeanwhile is on_hold or past_due.
 	StatusMeanwhile schemas.Status `yaml:"status_meanwhile"`
 	// HardDecline is stop or wait.

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/recoup/recoup/processor/policy/model"
 	"github.com/recoup/recoup/schemas"
 )
 
@@ -36,9 +37,12 @@ type Policy struct {
 	published bool
 	skipIndia bool
 	types     []schemas.PaymentType
+	// model is nil if the priors choose the times, as they also do if it is thin.
+	model       *model.Model
+	modelIsThin bool
+	explore     float64
 	// cells are the preset's verdicts by reason. The user's overrides go on top.
 	cells, overrides map[string]Override
-	scorer           scorer
 	networks         *networkRules
 	debits           map[schemas.MethodType]debitScheme
 }

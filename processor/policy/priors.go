@@ -1,29 +1,35 @@
 package policy
 
 import (
+	"math"
 	"time"
 
 	"github.com/recoup/recoup/schemas"
 )
 
-// priors scores times by stated beliefs. The weights are judgement, not measurement.
-type priors struct{}
-
-func (priors) name() string { return "priors" }
-
-func (priors) score(s *Situation, c candidate) float64 {
+// prior scores a time by stated beliefs. The weights are judgement, not measurement.
+func prior(category schemas.Category, c candidate) float64 {
 	score := hourWeight(c)
 	if isWeekend(c.wall) {
 		score *= 0.6
 	}
-	if s.Class.Category == schemas.CategoryFunds {
+	if category == schemas.CategoryFunds {
 		weight, _ := payday(c.wall)
 		score *= weight
 	}
 	return score
 }
 
-func (priors) explain(s *Situation, c candidate) string {
+// logPrior is the beliefs as one number that a model can weigh, about 0 for an ordinary hour. age is in hours.
+func logPrior(first schemas.Category, c candidate, age float64) float64 {
+	const ordinary, quickRetry = 0.4, 2
+	if first == schemas.CategoryTechnical && age < 1.5 {
+		return math.Log(quickRetry / ordinary)
+	}
+	return math.Log(prior(first, c) / ordinary)
+}
+
+func explainPrior(s *Situation, c candidate) string {
 	why := "the best hour in this part of the window, a " + c.wall.Weekday().String()
 	if isMorning(c.wall) {
 		why = "a " + c.wall.Weekday().String() + " morning"

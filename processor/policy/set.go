@@ -2,7 +2,9 @@ package policy
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -13,6 +15,9 @@ import (
 type Set struct {
 	rules    []rule
 	fallback *Policy
+	// controls holds each policy's twin, if there is an experiment.
+	controls   map[*Policy]*Policy
+	experiment *Experiment
 }
 
 // New checks a configuration and builds its policies.
@@ -35,11 +40,12 @@ func newSet(c Config) (*Set, error) {
 		return nil, err
 	}
 	base := Policy{
-		Enabled:  c.Enabled,
-		types:    []schemas.PaymentType{schemas.PaymentRenewal},
-		scorer:   priors{},
-		networks: networks,
-		debits:   debits,
+		Enabled:     c.Enabled,
+		types:       []schemas.PaymentType{schemas.PaymentRenewal},
+		model:       c.Model,
+		modelIsThin: c.Model != nil && c.Model.Patterns() == 0 && c.Model.UsesPriors(),
+		networks:    networks,
+		debits:      debits,
 	}
 	c.Preset = cmp.Or(c.Preset, defaultPreset)
 	s := &Set{}
@@ -53,7 +59,29 @@ func newSet(c Config) (*Set, error) {
 			return nil, fmt.Errorf("%s.%w", path, err)
 		}
 	}
+	if !slices.ContainsFunc(s.policies(), func(p *Policy) bool { return len(p.delays) == 0 }) {
+		const noUse = "only smart timing uses it, and every policy has delays; set timing: smart, or remove the key"
+		if c.Model != nil {
+			return nil, errors.New("model: " + noUse)
+		} else if s.fallback.explore > 0 {
+			return nil, errors.New("explore: " + noUse)
+		}
+	}
+	if c.Experiment != nil {
+		if err := s.split(c.Experiment); err != nil {
+			return nil, fmt.Errorf("experiment.%w", err)
+		}
+	}
 	return s, nil
+}
+
+// policies lists all but the controls.
+func (s *Set) policies() []*Policy {
+	all := []*Policy{s.fallback}
+	for _, r := range s.rules {
+		all = append(all, r.policy)
+	}
+	return all
 }
 
 func (s *Set) add(r Rule) error {
@@ -78,18 +106,23 @@ func (s *Set) add(r Rule) error {
 }
 
 // For returns the policy of the first rule that matches a failure, or else the top-level one.
+// A customer in an experiment's control group gets that policy's control.
 func (s *Set) For(f *schemas.PaymentFailed) *Policy {
+	p := s.fallback
 	if i := firstMatch(s.rules, factsOf(f)); i >= 0 {
-		return s.rules[i].policy
+		p = s.rules[i].policy
 	}
-	return s.fallback
+	if s.experiment != nil && s.experiment.inControl(f.CustomerID) {
+		return s.controls[p]
+	}
+	return p
 }
 
 // Delays lists every distinct step of every configured schedule, shortest first.
 func (s *Set) Delays() []time.Duration {
-	all := slices.Clone(s.fallback.delays)
-	for _, r := range s.rules {
-		all = append(all, r.policy.delays...)
+	var all []time.Duration
+	for _, p := range slices.AppendSeq(s.policies(), maps.Values(s.controls)) {
+		all = append(all, p.delays...)
 	}
 	slices.Sort(all)
 	return slices.Compact(all)

@@ -39,7 +39,7 @@ func (p *Policy) with(s Settings) (*Policy, error) {
 		}
 		// No preset has an opinion on these.
 		q.Name, q.Enabled, q.types, q.overrides = s.Preset, p.Enabled, p.types, p.overrides
-		q.scorer, q.networks, q.debits = p.scorer, p.networks, p.debits
+		q.model, q.modelIsThin, q.explore, q.networks, q.debits = p.model, p.modelIsThin, p.explore, p.networks, p.debits
 	}
 	q.CardUpdater = valueOr(s.CardUpdater, q.CardUpdater)
 	q.skipIndia = !valueOr(s.RetryIndiaCards, !q.skipIndia)
@@ -47,6 +47,7 @@ func (p *Policy) with(s Settings) (*Policy, error) {
 		q.setTiming(s),
 		q.setAttempts(s.MaxAttempts),
 		q.setWindow(s),
+		q.setExplore(s.Explore),
 		choose(&q.Meanwhile, "status_meanwhile", string(s.StatusMeanwhile), meanwhileChoices),
 		choose(&q.WaitForMethod, "hard_decline", s.HardDecline, hardDeclineChoices),
 		choose(&q.EndStatus, "end_action", s.EndAction, endActionChoices),
@@ -90,6 +91,14 @@ func (p *Policy) setAttempts(n *int) error {
 		return fmt.Errorf("max_attempts: %d is out of range; use 1 to %d, or set enabled: false to retry nothing", *n, mostAttempts)
 	}
 	p.maxAttempts = valueOr(n, p.maxAttempts)
+	return nil
+}
+
+func (p *Policy) setExplore(share *float64) error {
+	p.explore = valueOr(share, p.explore)
+	if inRange := p.explore >= 0 && p.explore <= 1; !inRange {
+		return fmt.Errorf("explore: %g is out of range; give a share from 0 to 1, such as 0.1", p.explore)
+	}
 	return nil
 }
 

@@ -7,17 +7,6 @@ import (
 	"github.com/recoup/recoup/schemas"
 )
 
-// scorer rates the times that smart timing may choose from. The window, the budget and the least waits
-// are settled before it is asked, so no scorer can break them.
-type scorer interface {
-	// name is put on the events whose attempts it timed.
-	name() string
-	// score is positive, and proportional to the chance that an attempt at c succeeds.
-	score(s *Situation, c candidate) float64
-	// explain says in a lower-case clause what is good about c.
-	explain(s *Situation, c candidate) string
-}
-
 // candidate is a time at which an attempt could be made.
 type candidate struct {
 	at time.Time
@@ -39,27 +28,43 @@ func (p *Policy) nextSmart(s Situation, end time.Time) (Next, bool) {
 		return Next{Why: whyNoRoom}, false
 	}
 	seed, left := seedOf(s.Failure.InvoiceID), p.maxAttempts-s.Used
-	g := grid{offset: int64(seed % 3600)}
+	if free, ok := slotsFor(&s, end, left, seed); ok {
+		if n, ok := p.explored(&s, free); ok {
+			return n, true
+		}
+		if p.model != nil && !p.modelIsThin {
+			return p.nextLearned(&s, free), true
+		}
+	}
+	n := p.nextByPriors(s, end, left, seed)
+	if p.modelIsThin {
+		n.Why += ", as model " + p.model.ID() + " leaves the choice to the priors"
+	}
+	return n, true
+}
+
+func (p *Policy) nextByPriors(s Situation, end time.Time, left int, seed uint64) Next {
+	g := gridOf(seed)
 	hours, roomy := g.hoursFor(&s, end, left)
 
 	// An even step leaves one share spare, so that an attempt that runs late does not cost the last one.
 	step := jitter(end.Sub(s.Previous)/time.Duration(left+1), 0.9, seed)
 	soon := min(jitter(55*time.Minute, 0.3, seed), step)
 
-	n := Next{Model: p.scorer.name()}
+	n := Next{Model: "priors"}
 	switch {
 	case p.faultMayHavePassed(&s, left) && !s.NotBefore.After(s.Previous.Add(time.Hour)):
 		n.At, n.Why = s.Previous.Add(soon), "within the hour, as technical faults pass quickly"
 	case roomy:
-		best := p.best(&s, g, hours, seed)
-		n.At, n.Why = best.at, p.scorer.explain(&s, best)
+		best := bestByPriors(&s, g, hours, seed)
+		n.At, n.Why = best.at, explainPrior(&s, best)
 	default:
 		n.At, n.Why = s.Previous.Add(step), "an even step through the time that is left"
 	}
 	if s.NotBefore.After(n.At) {
 		n.At, n.Why = s.NotBefore, whyPutOff
 	}
-	return n, true
+	return n
 }
 
 // faultMayHavePassed reports whether a quick attempt is worth its place in the budget. It is not if the chain
@@ -71,8 +76,8 @@ func (p *Policy) faultMayHavePassed(s *Situation, left int) bool {
 	return s.Used == 0 || left > 1 && p.Classify(s.Failure.Decline, s.Failure.PaymentMethod).Category != schemas.CategoryTechnical
 }
 
-// best weighs each candidate's score against its distance from an even pace.
-func (p *Policy) best(s *Situation, g grid, h hourRange, seed uint64) candidate {
+// bestByPriors weighs each candidate's score against its distance from an even pace.
+func bestByPriors(s *Situation, g grid, h hourRange, seed uint64) candidate {
 	clock := wallClock{zone: payerZone(s.Failure, s.Method)}
 	var best candidate
 	var top float64
@@ -80,7 +85,7 @@ func (p *Policy) best(s *Situation, g grid, h hourRange, seed uint64) candidate 
 		at := g.time(hour)
 		c := candidate{at: at, wall: clock.read(at), zone: clock.zone, seed: seed}
 		off := float64(hour-h.ideal) / float64(h.share)
-		if score := p.scorer.score(s, c) / (1 + 0.3*off*off); score > top {
+		if score := prior(s.Class.Category, c) / (1 + 0.3*off*off); score > top {
 			best, top = c, score
 		}
 	}
@@ -92,6 +97,8 @@ func (p *Policy) best(s *Situation, g grid, h hourRange, seed uint64) candidate 
 type grid struct {
 	offset int64 // seconds
 }
+
+func gridOf(seed uint64) grid { return grid{offset: int64(seed % 3600)} }
 
 // hour is the last grid hour that is not after t.
 func (g grid) hour(t time.Time) int64 {
