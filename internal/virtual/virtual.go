@@ -4,6 +4,7 @@ package virtual
 import (
 	"container/heap"
 	"context"
+	"errors"
 	"time"
 
 	"github.com/recoup/recoup/processor/chain"
@@ -14,6 +15,9 @@ import (
 
 // World answers a request, made at now, in no time.
 type World func(ctx context.Context, request chain.Request, now time.Time) (chain.Result, error)
+
+// ErrNoAnswer, from a World, leaves a request unanswered for good, and so its chain open.
+var ErrNoAnswer = errors.New("no answer")
 
 // Run applies each input at its occurred_at, and goes on until no chain waits for anything.
 // observe is given the effects of every step.
@@ -69,7 +73,9 @@ func (r *run) carryOut(ctx context.Context, effects chain.Effects, now time.Time
 	}
 	for _, request := range effects.Requests {
 		result, err := r.world(ctx, request, now)
-		if err != nil {
+		if errors.Is(err, ErrNoAnswer) {
+			continue
+		} else if err != nil {
 			return err
 		}
 		r.schedule(now, chain.Input{Result: &result})
