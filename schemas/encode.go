@@ -71,7 +71,11 @@ func encode(name string, event any, enc Encoding) (value []byte, err error) {
 		value, err = json.Marshal(event)
 	case Avro:
 		schema := embedded().current[name]
-		value = append(make([]byte, 0, 256), avroMarker...)
+		size := 448 // room for most events, so that the buffer seldom grows
+		if name == StatusSchema {
+			size = 192
+		}
+		value = append(make([]byte, 0, size), avroMarker...)
 		value, err = schema.Append(binary.LittleEndian.AppendUint64(value, schema.Fingerprint()), event)
 	default:
 		err = fmt.Errorf("unknown encoding %q; use avro or json", enc)

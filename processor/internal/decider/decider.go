@@ -51,9 +51,10 @@ type decider struct {
 func open(ctx context.Context, env stage.Env, cfg Config, a *txloop.Assignment) (*decider, error) {
 	d := &decider{Env: env, Config: cfg, window: newWindow(cfg.LeastWindow, chain.Lease+2*cfg.GatewayTimeout)}
 	var ids []int32
+	hot := &cache{}
 	for _, p := range a.Partitions {
 		ids = append(ids, p.ID)
-		d.shards = append(d.shards, newShard(p, cfg.Store))
+		d.shards = append(d.shards, newShard(p, cfg.Store, hot))
 	}
 	if err := cfg.Store.Restore(ctx, env.Admin, env.Options, ids); err != nil {
 		return nil, err

@@ -39,7 +39,8 @@ func (o *output) add(sh *shard, effects chain.Effects, now, leaseFrom time.Time)
 	if sh.err != nil {
 		return txloop.Fatal(sh.err) // the decision was made without a record that exists
 	}
-	sh.write(effects.Writes)
+	soon := len(effects.Ready)+len(effects.Requests) > 0 || len(effects.Wakes) > 0 && effects.Wakes[0].At.Sub(now) < 5*time.Second
+	sh.write(soon, effects.Writes...)
 	for _, w := range effects.Ready {
 		sh.ready.push(w)
 	}

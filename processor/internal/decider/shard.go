@@ -20,19 +20,24 @@ type shard struct {
 	data    store.Space
 	ready   queue
 	written map[chain.Key]chain.Record
+	// cache is shared by all shards. It may run ahead of Kafka, because a failed commit ends the assignment.
+	cache *cache
 	// err is the first failed read. The state machine has no way to fail, so its caller checks this.
 	err error
 }
 
-func newShard(inbox *txloop.Partition, st *store.Store) *shard {
+func newShard(inbox *txloop.Partition, st *store.Store, hot *cache) *shard {
 	return &shard{
 		inbox: inbox, data: st.Data(inbox.ID), ready: queue{disk: st.Scratch(inbox.ID)},
-		written: map[chain.Key]chain.Record{},
+		written: map[chain.Key]chain.Record{}, cache: hot,
 	}
 }
 
 func (sh *shard) Get(key chain.Key) chain.Record {
 	if r, ok := sh.written[key]; ok {
+		return r
+	}
+	if r, ok := sh.cache.get(key); ok {
 		return r
 	}
 	r := chain.Record{Key: key}
@@ -76,14 +81,16 @@ func (sh *shard) fail(key chain.Key, err error) {
 	}
 }
 
-func (sh *shard) write(records []chain.Record) {
+// write takes a step's records. soon says that they will be needed again in a moment.
+func (sh *shard) write(soon bool, records ...chain.Record) {
 	for _, r := range records {
 		sh.written[r.Key] = r
+		sh.cache.update(r, soon)
 	}
 }
 
 // remove stores an empty record, which is what Get gives for a missing one.
-func (sh *shard) remove(key chain.Key) { sh.written[key] = chain.Record{Key: key} }
+func (sh *shard) remove(key chain.Key) { sh.write(false, chain.Record{Key: key}) }
 
 // flush ends the step, and returns one changelog record for each key that it wrote.
 func (sh *shard) flush(topic string) ([]*kgo.Record, error) {

@@ -25,7 +25,7 @@ func newWindow(least int, patience time.Duration) *window {
 
 func (w *window) open() bool {
 	// most bounds the chargers' memory, and the charges that a stop cannot call back.
-	const most = 20_000
+	const most = 8000
 	w.roll()
 	recent := 0
 	for _, n := range w.answers {

@@ -31,10 +31,15 @@ func New(env stage.Env, contacts ContactSink) *txloop.Loop {
 		topics = append(topics, env.Names.Input(kind))
 	}
 	return env.Loop(txloop.Config{
-		Group:  stage.IntakeGroup,
-		Topics: topics,
+		Group:   stage.IntakeGroup,
+		Topics:  topics,
+		Backlog: 2000,
+		Options: []kgo.Opt{kgo.FetchMaxPartitionBytes(256 << 10), kgo.FetchMaxWait(250 * time.Millisecond)},
 		Open: func(ctx context.Context, a *txloop.Assignment) (txloop.Stage, error) {
-			return &intake{env, ctx, contacts, kinds, a.Partitions}, nil
+			return &intake{
+				Env: env, ctx: ctx, contacts: contacts, kinds: kinds, partitions: a.Partitions,
+				throttle: throttle{Env: env, written: map[int32]int64{}},
+			}, nil
 		},
 	})
 }
@@ -45,25 +50,46 @@ type intake struct {
 	contacts   ContactSink
 	kinds      map[string]schemas.Kind
 	partitions []*txloop.Partition
+	throttle   throttle
+	// forwarded is the inbox records of the step in hand.
+	forwarded []*kgo.Record
 }
 
 func (in *intake) Step(tx *txloop.Tx) (time.Duration, error) {
-	wait := txloop.Idle
+	failing := 0
 	for _, p := range in.partitions {
-		if err := in.drain(tx, p); err != nil {
+		if in.kinds[p.Topic] == schemas.KindPaymentFailed && len(p.Records()) > 0 {
+			failing++
+		}
+	}
+	share, wait := 0, txloop.Idle
+	if failing > 0 {
+		share = (in.throttle.room(in.ctx) + failing - 1) / failing
+	}
+	for _, p := range in.partitions {
+		limit := len(p.Records())
+		if in.kinds[p.Topic] == schemas.KindPaymentFailed {
+			limit = min(limit, share)
+		}
+		if err := in.drain(tx, p, limit); err != nil {
 			return 0, err
 		}
 		if len(p.Records()) > 0 {
-			wait = time.Second
+			wait = 25 * time.Millisecond
 		}
 	}
+	tx.AfterCommit(func() error {
+		in.throttle.wrote(in.forwarded)
+		in.forwarded = nil
+		return nil
+	})
 	return wait, nil
 }
 
-// drain stops at a record whose schema cannot be fetched just now. That is no fault of the record's.
-func (in *intake) drain(tx *txloop.Tx, p *txloop.Partition) error {
+// drain stops early at a record whose schema cannot be fetched just now. That is no fault of the record's.
+func (in *intake) drain(tx *txloop.Tx, p *txloop.Partition, limit int) error {
 	kind, valid := in.kinds[p.Topic], 0
-	for len(p.Records()) > 0 {
+	for range limit {
 		r := p.Records()[0]
 		event, err := in.Codec.DecodeInput(in.ctx, kind, r)
 		if errors.Is(err, codec.ErrUnavailable) {
@@ -100,6 +126,7 @@ func (in *intake) forward(tx *txloop.Tx, r *kgo.Record, event schemas.Input) err
 	out, err := wire.InboxRecord(in.Names, event.Envelope().CustomerID, chain.Input{Event: &event, Traceparent: traceparent(r)})
 	if err == nil {
 		tx.Produce(out)
+		in.forwarded = append(in.forwarded, out)
 	}
 	return err
 }

@@ -72,7 +72,7 @@ func (s *Store) resume(partition int32, b kafkaio.Bounds) (int64, error) {
 	}
 	batch := s.db.NewBatch()
 	defer batch.Close()
-	return from, commit(batch, batch.DeleteRange(dropFrom, scratch.end(), nil))
+	return from, s.commit(batch, batch.DeleteRange(dropFrom, scratch.end(), nil))
 }
 
 // Apply stores committed changelog records, which must be the next of their partitions. A nil value deletes its key.
@@ -93,5 +93,5 @@ func (s *Store) Apply(records []*kgo.Record) error {
 		value, encodeErr := binary.Append(nil, binary.BigEndian, checkpoint{s.topicID, offset, time.Now().Unix()})
 		err = errors.Join(err, encodeErr, batch.Set(s.space(partition, checkpointSpace).key(nil), value, nil))
 	}
-	return commit(batch, err)
+	return s.commit(batch, err)
 }

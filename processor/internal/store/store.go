@@ -28,6 +28,7 @@ type Store struct {
 	log   *slog.Logger
 	// topicID is that of the last restore.
 	topicID [16]byte
+	reader  *pebble.Iterator
 }
 
 // Open opens the copy in dir, and starts afresh if it is damaged. The caller must own dir.
@@ -48,27 +49,34 @@ func Open(dir, topic string, log *slog.Logger) (*Store, error) {
 func options(log *slog.Logger) *pebble.Options {
 	opts := &pebble.Options{
 		// Kafka is the log. A crash loses a suffix of the batches, checkpoints included, and the restore replays it.
-		DisableWAL:         true,
-		CacheSize:          32 << 20,
-		MemTableSize:       8 << 20,
-		FormatMajorVersion: pebble.FormatNewest,
-		Logger:             logger{log},
+		DisableWAL: true,
+		// The memtables are taken out of the cache.
+		CacheSize:    64 << 20,
+		MemTableSize: 16 << 20,
+		// Keys come in no order, so each compaction rewrites much. Filters make the extra files cheap to read past.
+		L0CompactionThreshold: 16,
+		L0StopWritesThreshold: 64,
+		LBaseMaxBytes:         256 << 20,
+		FormatMajorVersion:    pebble.FormatNewest,
+		Logger:                logger{log},
 	}
+	opts.Levels[0].BlockSize = 8 << 10
+	opts.TargetFileSizes[0] = 8 << 20
 	opts.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	return opts
 }
 
 // Close saves the copy, so that the next start has little to restore.
-func (s *Store) Close() error { return errors.Join(s.db.Flush(), s.db.Close()) }
+func (s *Store) Close() error { return errors.Join(s.dropReader(), s.db.Flush(), s.db.Close()) }
 
 // Space is one partition's keys of one sort.
 type Space struct {
-	db     *pebble.DB
+	store  *Store
 	prefix [5]byte
 }
 
 func (s *Store) space(partition int32, sort byte) Space {
-	sp := Space{db: s.db}
+	sp := Space{store: s}
 	binary.BigEndian.PutUint32(sp.prefix[:], uint32(partition))
 	sp.prefix[4] = sort
 	return sp
@@ -91,20 +99,34 @@ func (sp Space) end() []byte {
 }
 
 // Get returns a key's value, or nil if it has none.
-func (sp Space) Get(key []byte) ([]byte, error) {
-	value, closer, err := sp.db.Get(sp.key(key))
-	if errors.Is(err, pebble.ErrNotFound) {
-		return nil, nil
-	} else if err != nil {
+func (sp Space) Get(key []byte) (value []byte, err error) {
+	// Most keys that are asked for do not exist. An iterator can be told to use the bottom level's filters,
+	// which DB.Get does not, and one serves until the next write.
+	s := sp.store
+	if s.reader == nil {
+		s.reader, err = s.db.NewIter(&pebble.IterOptions{UseL6Filters: true})
+	}
+	if err == nil && s.reader.SeekPrefixGE(sp.key(key)) {
+		value, err = s.reader.ValueAndErr()
+	} else if err == nil {
+		err = s.reader.Error()
+	}
+	if err != nil {
 		return nil, fmt.Errorf("read the local state: %w", err)
 	}
-	defer closer.Close()
 	return bytes.Clone(value), nil
+}
+
+func (s *Store) dropReader() (err error) {
+	if s.reader != nil {
+		err, s.reader = s.reader.Close(), nil
+	}
+	return err
 }
 
 // Scan calls each, in key order from the key from, until it returns false. Its arguments are only lent.
 func (sp Space) Scan(from []byte, each func(key, value []byte) bool) error {
-	it, err := sp.db.NewIter(&pebble.IterOptions{LowerBound: sp.key(from), UpperBound: sp.end()})
+	it, err := sp.store.db.NewIter(&pebble.IterOptions{LowerBound: sp.key(from), UpperBound: sp.end()})
 	if err == nil {
 		for ok := it.First(); ok && each(it.Key()[len(sp.prefix):], it.Value()); {
 			ok = it.Next()
@@ -122,7 +144,7 @@ type Scratch struct{ Space }
 
 // Update adds and removes keys.
 func (sc Scratch) Update(add, remove [][]byte) error {
-	batch := sc.db.NewBatch()
+	batch := sc.store.db.NewBatch()
 	defer batch.Close()
 	var err error
 	for _, key := range remove {
@@ -131,11 +153,11 @@ func (sc Scratch) Update(add, remove [][]byte) error {
 	for _, key := range add {
 		err = errors.Join(err, batch.Set(sc.key(key), nil, nil))
 	}
-	return commit(batch, err)
+	return sc.store.commit(batch, err)
 }
 
-func commit(batch *pebble.Batch, err error) error {
-	if err == nil {
+func (s *Store) commit(batch *pebble.Batch, err error) error {
+	if err = errors.Join(err, s.dropReader()); err == nil {
 		err = batch.Commit(pebble.NoSync)
 	}
 	if err != nil {

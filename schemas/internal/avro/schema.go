@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/linkedin/goavro/v2"
 )
@@ -18,6 +19,8 @@ type Schema struct {
 	root        *node
 	codec       *goavro.Codec
 	fingerprint uint64
+	// appenders holds an appender for each Go type that has been written.
+	appenders sync.Map
 }
 
 // node is one type of a schema. A recursive schema gives a cycle of nodes.
