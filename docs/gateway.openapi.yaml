@@ -5,6 +5,7 @@ info:
   description: >-
     The routes that your service serves and recoup calls. gateway.md has the rules that keep an invoice from being
     charged twice. An answer that is not listed here leaves the outcome unknown, and recoup looks the attempt up.
+    recoup can also present a client certificate, for which this version of OpenAPI has no security scheme.
   license:
     name: Apache-2.0
 servers:

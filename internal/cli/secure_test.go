@@ -87,6 +87,7 @@ kafka: {%s, sasl: {mechanism: SCRAM-SHA-512, %s}, topic_prefix: %s, partitions: 
 gateway: {type: sandbox}
 policy: {enabled: true, delays: [1s, 1h]}
 providers: {dodo: {secret: whsec_c2VjcmV0}}
+dunning: {enabled: true}
 webhooks: [{name: hooks, url: %q, secret: whsec_YSBzZWNyZXQgb2YgbW9yZSB0aGFuIDI0IGJ5dGVz}]`, overTLS, password, e.prefix, e.input, hooks))
 }
 

@@ -28,7 +28,7 @@ type Registry struct {
 	TLS                *tls.Config
 }
 
-// Validate's error starts with a setting's name.
+// Validate checks the settings. Its error starts with one's name.
 func (r Registry) Validate() error {
 	u, err := url.Parse(r.URL)
 	switch {
@@ -110,7 +110,7 @@ func cause(ctx context.Context, err error) error {
 	case http.StatusUnauthorized:
 		advice = "check the username and password, or the token, under kafka.schema_registry"
 	case http.StatusForbidden:
-		advice = "the user needs to read the inputs' subjects and to write the outputs'"
+		advice = "check the credentials, and that they may read the inputs' subjects and write the outputs'"
 	case http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusBadRequest:
 		advice = "check kafka.schema_registry.url"
 	case http.StatusConflict:

@@ -18,7 +18,7 @@ import (
 	"github.com/recoup/recoup/topics"
 )
 
-// NotesTopic, before the prefix, holds the Dodo events that mean something only together.
+// NotesTopic holds the Dodo events that mean something only together. The name is without the prefix.
 const NotesTopic = "ingest.dodo"
 
 const (
