@@ -141,6 +141,15 @@ func TestStripeInAnyOrder(t *testing.T) {
 	}
 }
 
+// Its next_payment_attempt is null, and the earlier failures may be late or from before recoup was set up.
+func TestStripesLastRetryAloneIsObserved(t *testing.T) {
+	s := newSite(t)
+	s.stripe.Add("x")
+	s.stripe.Collect("x", funds)
+	s.stripe.Collect("x", funds)
+	s.inAnyOrder("stripe", outcome{status: schemas.StatusOnHold, open: 1}, s.hooks(stripefake.Since2025)[1])
+}
+
 // The gateway's answer and Stripe's webhook tell of the same attempt. Either may come first, or alone.
 func TestEchoesCountOnce(t *testing.T) {
 	for _, c := range []struct {
