@@ -39,7 +39,7 @@ func (p *Processor) deliverySpecs() []topics.Spec {
 	d, names := &p.cfg.Delivery, p.cfg.Kafka.Names()
 	specs := webhook.Specs(names, d.Webhooks)
 	if d.Dunning.Enabled || slices.ContainsFunc(d.Webhooks, Webhook.WantsNotices) {
-		specs = append(specs, dunning.NoticesSpec(names))
+		specs = append(specs, dunning.OutputSpecs(names)...)
 	}
 	if d.Dunning.Enabled {
 		specs = append(specs, dunning.Specs(names)...)

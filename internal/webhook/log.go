@@ -22,7 +22,7 @@ const (
 	Exhausted Outcome = "exhausted"
 	// Held was answered with 410, and is sent again when the endpoint is enabled.
 	Held Outcome = "held"
-	// Dropped was not sent: an expired notice, or an event that the filter or the source topic no longer has.
+	// Dropped was not sent: a notice that no longer holds, or an event that the filter or the source topic no longer has.
 	Dropped Outcome = "dropped"
 )
 

@@ -20,6 +20,7 @@ import (
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/internal/dunning/rules"
 	"github.com/recoup/recoup/processor/internal/stage"
+	"github.com/recoup/recoup/processor/internal/stops"
 	"github.com/recoup/recoup/processor/internal/store"
 	"github.com/recoup/recoup/schemas"
 )
@@ -121,7 +122,10 @@ func (d *dunning) apply(tx *txloop.Tx, sh *shard, now time.Time) error {
 			d.env.Log.Error("skipping a record that recoup did not write", "topic", r.Topic, "partition", r.Partition, "offset", r.Offset)
 		default:
 			c := sh.open(fact.Key())
-			*c = d.Rules.Apply(*c, *fact, now)
+			was := *c
+			if *c = d.Rules.Apply(was, *fact, now); rules.CallsOff(*fact, was, *c, now) {
+				tx.Produce(stops.Stop{CustomerID: fact.CustomerID, SubscriptionID: fact.SubscriptionID, InvoiceID: fact.InvoiceID}.Record(d.env.Names))
+			}
 		}
 	}
 	return nil

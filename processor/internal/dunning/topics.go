@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/recoup/recoup/processor/internal/dunning/rules"
+	"github.com/recoup/recoup/processor/internal/stops"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )
@@ -19,9 +20,9 @@ const (
 
 const day = 24 * time.Hour
 
-// NoticesSpec is apart from Specs because an endpoint may ask for notices while dunning is off.
-func NoticesSpec(names topics.Names) topics.Spec {
-	return topics.Spec{Name: names.Of(schemas.NoticeSchema), Retention: 3 * day}
+// OutputSpecs are apart from Specs because an endpoint may ask for notices while dunning is off.
+func OutputSpecs(names topics.Names) []topics.Spec {
+	return []topics.Spec{{Name: names.Of(schemas.NoticeSchema), Retention: 3 * day}, stops.Spec(names)}
 }
 
 // Specs returns dunning's own topics. Both hold contact details, so both delete by age.

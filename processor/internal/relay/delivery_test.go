@@ -16,6 +16,7 @@ import (
 	"github.com/recoup/recoup/internal/testkit/rig"
 	"github.com/recoup/recoup/internal/webhook"
 	"github.com/recoup/recoup/processor"
+	"github.com/recoup/recoup/processor/internal/stops"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )
@@ -156,6 +157,39 @@ func TestANewEndpointStartsFromNowAndLostOffsetsRepeat(t *testing.T) {
 	awaitLog(r, "a", 3)
 	if got := rc.accepted(); !slices.Equal(got, []string{"evt_after_1", "evt_meanwhile_1"}) {
 		t.Errorf("got %v", got)
+	}
+}
+
+func TestAStopCallsOffANoticeThatWaitsForItsRetry(t *testing.T) {
+	t.Parallel()
+	r := rig.New(t)
+	r.Config.Delivery.Dunning.Enabled = true
+	sms := listen(r, processor.Webhook{Name: "sms", Events: []string{"dunning.*"}}, always(http.StatusInternalServerError))
+	p := r.Run()
+	ended := r.Failure("cancelled", "") // so that the cancellation causes no event about the invoice
+	ended.Decline.Code = "stolen_card"
+	r.Fail(r.Failure("paid", ""), ended, r.Failure("open", ""))
+	awaitLog(r, "sms", 3)
+	sms.set(always(http.StatusOK))
+	r.Pay("paid")
+	r.Cancel("cancelled")
+	testkit.Eventually(t, "both stops", func() bool { return len(r.Records(stops.Topic)) == 2 })
+	p.Stop()
+	r.Clock.Advance(time.Minute)
+	r.Run()
+
+	var got []string
+	for _, e := range awaitLog(r, "sms", 7) {
+		if e.Outcome != webhook.Retrying {
+			got = append(got, fmt.Sprint(e.InvoiceID, " ", e.Type, " ", e.Outcome))
+		}
+	}
+	want := []string{
+		"in_cancelled dunning.update_method dropped", "in_open dunning.payment_failed delivered",
+		"in_paid dunning.payment_failed dropped", "in_paid dunning.recovered delivered",
+	}
+	if slices.Sort(got); !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
 	}
 }
 

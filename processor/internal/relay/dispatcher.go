@@ -81,7 +81,7 @@ func (d *dispatcher) run(starting, calls context.Context) {
 func (d *dispatcher) blocked() time.Duration {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.halts > 0 || !d.relay.informed.Load() || d.health().Disabled != nil || !d.lanes.anyReady() {
+	if d.halts > 0 || !d.relay.informed() || d.health().Disabled != nil || !d.lanes.anyReady() {
 		return txloop.Idle
 	}
 	if d.hushedUntil.IsZero() {
@@ -92,21 +92,18 @@ func (d *dispatcher) blocked() time.Duration {
 
 // attempt fails only if ctx ends. The job is then left to the partition's next owner.
 func (d *dispatcher) attempt(ctx context.Context, j *job) (result, error) {
-	drop := func(why string) (result, error) {
-		return result{job: j, Reply: webhook.Reply{Failure: why}, at: d.Clock.Now(), dropped: true}, nil
-	}
-	if !d.Wants(j.Type) {
-		return drop("the endpoint's filter does not include it")
-	}
-	if j.Body == "" && !d.expired(j) {
+	why := d.objection(j)
+	if why == "" && j.Body == "" {
 		if err := d.reload(ctx, &j.Delivery); errors.Is(err, errDeleted) {
-			return drop(err.Error())
+			why = err.Error()
 		} else if err != nil {
 			return result{}, err
+		} else {
+			why = d.objection(j) // a replay did not know until now that it is a notice
 		}
 	}
-	if d.expired(j) {
-		return drop("the notice has expired")
+	if why != "" {
+		return result{job: j, Reply: webhook.Reply{Failure: why}, at: d.Clock.Now(), dropped: true}, nil
 	}
 	reply := d.sender.Send(ctx, j.EventID, []byte(j.Body), j.Traceparent)
 	if reply.Status == 0 && ctx.Err() != nil {
@@ -116,8 +113,17 @@ func (d *dispatcher) attempt(ctx context.Context, j *job) (result, error) {
 	return result{job: j, Reply: reply, at: d.Clock.Now()}, nil
 }
 
-func (d *dispatcher) expired(j *job) bool {
-	return !j.ExpiresAt.IsZero() && !d.Clock.Now().Before(j.ExpiresAt)
+// objection says why a job must not be sent, or nothing.
+func (d *dispatcher) objection(j *job) string {
+	switch isNotice := !j.ExpiresAt.IsZero(); {
+	case !d.Wants(j.Type):
+		return "the endpoint's filter does not include it"
+	case isNotice && !d.Clock.Now().Before(j.ExpiresAt):
+		return "the notice has expired"
+	case isNotice && d.relay.stops.Covers(j.Header):
+		return "the invoice's notices have stopped"
+	}
+	return ""
 }
 
 func (d *dispatcher) finish(r result, counts bool) {

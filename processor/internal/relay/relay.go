@@ -4,6 +4,7 @@ package relay
 
 import (
 	"context"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/recoup/recoup/internal/offsets"
 	"github.com/recoup/recoup/internal/webhook"
 	"github.com/recoup/recoup/processor/internal/stage"
+	"github.com/recoup/recoup/processor/internal/stops"
 )
 
 // Relay is the relay stage of one process.
@@ -21,31 +23,32 @@ type Relay struct {
 	env       stage.Env
 	endpoints map[string]*endpoint
 	board     webhook.Board
-	// informed is set once the board has caught up. Until then any endpoint may be disabled, so nothing is sent.
-	informed atomic.Bool
+	stops     *stops.Set
+	// followers keep the board and the stops current, by topic.
+	followers  map[string]func(*kgo.Record)
+	catchingUp atomic.Int32
 }
 
 // New returns a relay that has not started. starts has an entry for each endpoint's group.
 func New(env stage.Env, metrics *Metrics, endpoints []webhook.Endpoint, starts map[string]offsets.Start) *Relay {
-	r := &Relay{env: env, endpoints: map[string]*endpoint{}}
+	r := &Relay{env: env, endpoints: map[string]*endpoint{}, stops: stops.NewSet()}
+	r.followers = map[string]func(*kgo.Record){webhook.HealthTopic: r.applyHealth}
 	for _, e := range endpoints {
 		r.endpoints[e.Name] = newEndpoint(r, metrics, e.WithDefaults(), starts[webhook.Group(e.Name)])
+		if e.WantsNotices() {
+			r.followers[stops.Topic] = r.stops.Add
+		}
 	}
+	r.catchingUp.Store(int32(len(r.followers)))
 	return r
 }
 
 // Run delivers until ctx ends.
 func (r *Relay) Run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error {
-		for ctx.Err() == nil {
-			err := r.followHealth(ctx)
-			if stage.Sleep(ctx, time.Second) == nil {
-				r.env.Log.Debug("reading the endpoints' health again", "cause", err)
-			}
-		}
-		return nil
-	})
+	for name, apply := range r.followers {
+		group.Go(func() error { r.follow(ctx, r.env.Names.Of(name), apply); return nil })
+	}
 	for _, e := range r.endpoints {
 		group.Go(func() error { e.tend(ctx); return nil })
 		group.Go(func() error {
@@ -63,30 +66,45 @@ func (r *Relay) Ready() bool {
 			return false
 		}
 	}
-	return r.informed.Load()
+	return r.informed()
 }
 
-// followHealth keeps the board current with what other processes and the operator write, until it fails.
-func (r *Relay) followHealth(ctx context.Context) error {
-	topic := r.env.Names.Of(webhook.HealthTopic)
-	apply := func(records []*kgo.Record) error {
+// informed is false until the followers have caught up. Any endpoint may be disabled till then, so nothing is sent.
+func (r *Relay) informed() bool { return r.catchingUp.Load() == 0 }
+
+func (r *Relay) applyHealth(record *kgo.Record) {
+	if e := r.endpoints[r.board.Apply(record)]; e != nil && r.informed() {
+		e.healthChanged()
+	}
+}
+
+// follow passes apply every record of a topic of one partition, until ctx ends. After a failure it starts over.
+func (r *Relay) follow(ctx context.Context, topic string, apply func(*kgo.Record)) {
+	batch := func(records []*kgo.Record) error {
 		for _, record := range records {
-			if e := r.endpoints[r.board.Apply(record)]; e != nil && r.informed.Load() {
-				e.healthChanged()
-			}
+			apply(record)
 		}
 		return nil
 	}
-	spans, err := kafkaio.Spans(ctx, r.env.Options, topic)
-	if err != nil {
-		return err
+	caughtUp := sync.OnceFunc(func() {
+		if r.catchingUp.Add(-1) == 0 {
+			for _, e := range r.endpoints {
+				e.healthChanged()
+			}
+		}
+	})
+	for {
+		spans, err := kafkaio.Spans(ctx, r.env.Options, topic)
+		if err == nil {
+			err = kafkaio.Scan(ctx, r.env.Options, topic, spans, batch)
+		}
+		if err == nil {
+			caughtUp()
+			err = kafkaio.Scan(ctx, r.env.Options, topic, map[int32]kafkaio.Span{0: {Start: spans[0].End, End: kafkaio.Endless}}, batch)
+		}
+		if stage.Sleep(ctx, time.Second) != nil {
+			return
+		}
+		r.env.Log.Debug("reading a topic again", "topic", topic, "cause", err)
 	}
-	if err := kafkaio.Scan(ctx, r.env.Options, topic, spans, apply); err != nil {
-		return err
-	}
-	r.informed.Store(true)
-	for _, e := range r.endpoints {
-		e.healthChanged()
-	}
-	return kafkaio.Scan(ctx, r.env.Options, topic, map[int32]kafkaio.Span{0: {Start: spans[0].End, End: kafkaio.Endless}}, apply)
 }

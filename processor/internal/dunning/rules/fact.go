@@ -26,7 +26,7 @@ const (
 type Fact struct {
 	Kind       Kind   `json:"kind"`
 	CustomerID string `json:"customer_id"`
-	// InvoiceID is empty for a cancellation, which is about the whole subscription.
+	// A cancellation has a SubscriptionID, and every other fact an InvoiceID.
 	InvoiceID      string    `json:"invoice_id,omitempty"`
 	SubscriptionID string    `json:"subscription_id,omitempty"`
 	At             time.Time `json:"at"`

@@ -102,6 +102,12 @@ func (r Rules) Apply(c Case, f Fact, now time.Time) Case {
 	return r.plan(c, now)
 }
 
+// CallsOff reports whether a fact has just ended a case whose notices may still be on their way.
+func CallsOff(f Fact, before, after Case, now time.Time) bool {
+	ended := (after.Closed || after.Paid) && !before.Closed && !before.Paid
+	return ended && (f.InvoiceID == "" || now.Sub(before.IssuedAt) < shelfLife)
+}
+
 // close keeps only what recognises a repeated event, and so drops the contact.
 func (c Case) close() Case { return Case{Closed: true, Sequence: c.Sequence, ForgetAt: c.ForgetAt} }
 
