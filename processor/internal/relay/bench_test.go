@@ -2,6 +2,7 @@ package relay_test
 
 import (
 	"context"
+	"flag"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -20,10 +21,12 @@ import (
 	"github.com/recoup/recoup/processor"
 )
 
+var perSecond = flag.Int("rate", 2000, "events a second that BenchmarkHungEndpoint publishes")
+
 // BenchmarkHungEndpoint publishes at a steady rate until one endpoint is 100,000 events behind, and then 10,000 more.
 // It times each event from just before it is produced until the healthy endpoint has it.
 func BenchmarkHungEndpoint(b *testing.B) {
-	const behind, total, perSecond, batch = 100_000, 110_000, 2000, 20
+	const behind, total, batch = 100_000, 110_000, 20
 	if os.Getenv("RECOUP_TEST_BROKERS") == "" {
 		b.Skip("set RECOUP_TEST_BROKERS: the log of a broker in this process would count as the relay's memory")
 	}
@@ -52,7 +55,7 @@ func BenchmarkHungEndpoint(b *testing.B) {
 	heap := map[int]float64{}
 	for i, start := 0, time.Now(); i < total; i++ {
 		if i%batch == 0 {
-			time.Sleep(time.Until(start.Add(time.Duration(i) * time.Second / perSecond)))
+			time.Sleep(time.Until(start.Add(time.Duration(i) * time.Second / time.Duration(*perSecond))))
 		}
 		if i > 0 && i%25_000 == 0 {
 			runtime.GC()
