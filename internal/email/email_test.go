@@ -179,7 +179,7 @@ func TestBadSettingsAndTemplatesAreRefused(t *testing.T) {
 		"recovered.txt has no subject":    templates("recovered.txt", "Thanks"),
 		"recovered.html:2":                templates("recovered.html", "\n{{if}}"),
 		"can't evaluate field Decline":    templates("recovered.html", "{{if .Name}}{{.Decline}}{{end}}"),
-		"can't evaluate field Surname":       templates("recovered.html", "{{if not .Name}}{{.Surname}}{{end}}"),
+		"can't evaluate field Surname":    templates("recovered.html", "{{if not .Name}}{{.Surname}}{{end}}"),
 		"needs both recovered.txt":        templates("de/recovered.html", "Danke"),
 		"german is not a locale's folder": templates("german/recovered.html", "Danke"),
 	} {
