@@ -177,5 +177,6 @@ const (
 	ReasonNetworkLimit      Reason = "network_limit"
 	ReasonNotSent           Reason = "not_sent"
 	ReasonChainClosed       Reason = "chain_closed"
+	ReasonUnknownAttempt    Reason = "unknown_attempt"
 	ReasonOutcomeUnknown    Reason = "outcome_unknown"
 )

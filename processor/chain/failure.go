@@ -11,7 +11,7 @@ import (
 
 func (s *step) failed(f *schemas.PaymentFailed) {
 	inv := s.invoice(f.CustomerID, f.InvoiceID)
-	if f.AttemptID != "" {
+	if inv.ordinalOf(f.AttemptID) > 0 {
 		s.answered(inv, f.AttemptID, gateway.Result{Status: gateway.Declined, Decline: f.Decline})
 		return
 	}
@@ -42,6 +42,8 @@ func (s *step) failed(f *schemas.PaymentFailed) {
 		s.ignore(inv, f, schemas.ReasonAlreadyPaid, "The invoice has been paid.")
 	case inv.Failure != nil:
 		s.failedAgain(inv, f, class)
+	case f.AttemptID != "":
+		s.ignore(inv, f, schemas.ReasonUnknownAttempt, "The failure has an attempt_id, so it opens no chain, and recoup made no such attempt.")
 	case f.SubscriptionID != "" && s.subscription(f.CustomerID, f.SubscriptionID).Cancelled:
 		s.ignore(inv, f, schemas.ReasonCancelled, "The subscription has been cancelled.")
 	case !s.policies.For(f).Covers(f.PaymentType):
