@@ -42,6 +42,7 @@ linters:
             - "${base-path}/processor/policy/**"
             - "${base-path}/processor/chain/**"
             - "${base-path}/processor/gateway/*.go"
+            - "${base-path}/processor/internal/dunning/rules/**"
             - "!$test"
           deny:
             - pkg: github.com/twmb/franz-go
@@ -125,7 +126,7 @@ linters:
     presets: [std-error-handling]
     rules:
       - linters: [forbidigo]
-        path-except: ^(schemas|classifier|processor/policy|processor/chain)/
+        path-except: ^(schemas|classifier|processor/policy|processor/chain|processor/internal/dunning/rules)/
       # A test's requests and clocks end with the test.
       - linters: [forbidigo, noctx]
         path: _test\.go$

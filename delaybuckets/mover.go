@@ -59,8 +59,8 @@ func (b *Buckets) NewMover(ctx context.Context, cfg MoverConfig) (*Mover, error)
 		Backlog: 2000,
 		Log:     cfg.Log,
 		OnLoss:  cfg.OnLoss,
-		Open: func(_ context.Context, a *txloop.Assignment) (txloop.Stage, error) {
-			return &moving{b, cfg, a.Partitions}, nil
+		Open: func(ctx context.Context, a *txloop.Assignment) (txloop.Stage, error) {
+			return &moving{b, cfg, a.Partitions, newTargets(ctx, a.Client, cfg.Log)}, nil
 		},
 	})}, nil
 }
@@ -97,20 +97,25 @@ type moving struct {
 	buckets    *Buckets
 	cfg        MoverConfig
 	partitions []*txloop.Partition
+	targets    *targets
 }
 
 func (m *moving) Step(tx *txloop.Tx) (time.Duration, error) {
 	now, wait := m.cfg.Clock.Now(), txloop.Idle
 	for _, p := range m.partitions {
-		if leave, waiting := m.forward(tx, p, now); waiting {
+		leave, err := m.forward(tx, p, now)
+		if err != nil {
+			return 0, err
+		}
+		if !leave.IsZero() {
 			wait = min(wait, m.cfg.Clock.Until(leave))
 		}
 	}
 	return wait, nil
 }
 
-// forward moves the partition's due records, and returns when its new head may leave.
-func (m *moving) forward(tx *txloop.Tx, p *txloop.Partition, now time.Time) (leave time.Time, waiting bool) {
+// forward moves the partition's due records, and returns when its new head may leave, if it has one.
+func (m *moving) forward(tx *txloop.Tx, p *txloop.Partition, now time.Time) (time.Time, error) {
 	for len(p.Records()) > 0 {
 		head := p.Records()[0]
 		item, ok := unpark(head)
@@ -119,13 +124,19 @@ func (m *moving) forward(tx *txloop.Tx, p *txloop.Partition, now time.Time) (lea
 			m.cfg.Log.Error("skipping a record that was not parked by this package",
 				"topic", head.Topic, "partition", head.Partition, "offset", head.Offset)
 		case item.leave.After(now) && m.plausible(head.Topic, item.leave.Sub(now)):
-			return item.leave, true
+			return item.leave, nil
 		default:
+			// Producing to a topic that is gone would fail every transaction, and so hold up every other record.
+			if exists, err := m.targets.exists(item.record.Topic); err != nil {
+				return time.Time{}, err
+			} else if !exists && !item.due.After(now) {
+				item.due = now.Add(15 * time.Minute)
+			}
 			tx.Produce(m.buckets.Park(&item.record, item.due, now))
 		}
 		p.Consume(1)
 	}
-	return time.Time{}, false
+	return time.Time{}, nil
 }
 
 // plausible is false for a record parked under a clock that ran ahead. Waiting for it would hold up the whole bucket.

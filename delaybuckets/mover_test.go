@@ -160,8 +160,13 @@ func TestStrayRecordsDoNotHoldUpABucket(t *testing.T) {
 	f := setUp(t)
 	f.must(f.client.ProduceSync(t.Context(), &kgo.Record{Topic: f.prefix + "delay.1m", Key: []byte("a0")}).FirstErr())
 	f.park("a", 1, time.Minute, f.clock.Now().Add(24*time.Hour)) // from a host whose clock is a day ahead
+	orphan := f.buckets.Park(&kgo.Record{Topic: f.prefix + "deleted", Key: []byte("a0")}, f.clock.Now().Add(time.Minute), f.clock.Now())
+	f.must(f.client.ProduceSync(t.Context(), orphan).FirstErr())
 	f.park("a", 1, time.Minute, f.clock.Now())
 	f.run("only")
 	f.clock.Advance(time.Minute)
 	f.wantArrived(1)
+	if spans, err := kafkaio.Spans(t.Context(), f.options, f.prefix+"delay.15m"); err != nil || spans[0].End+spans[1].End == 0 {
+		t.Errorf("the record for a missing topic was not kept (%v)", err)
+	}
 }

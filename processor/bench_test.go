@@ -31,7 +31,12 @@ func BenchmarkRecovery(b *testing.B) {
 	ctx, cancel := context.WithCancel(b.Context())
 	done := make(chan error)
 	go func() { done <- p.Run(ctx) }()
-	defer func() { cancel(); <-done }()
+	defer func() {
+		cancel()
+		if err := <-done; err != nil {
+			b.Error(err)
+		}
+	}()
 	testkit.Eventually(b, "the processor", func() bool { return p.Ready() == nil })
 	client, err := kgo.NewClient(cfg.Kafka.ClientOptions()...)
 	if err != nil {

@@ -25,7 +25,7 @@ type Processor struct {
 	stages   atomic.Pointer[[]namedStage]
 }
 
-// New checks cfg. It touches neither Kafka nor the disk.
+// New checks cfg. It does not touch Kafka or the data folder.
 func New(cfg Config) (*Processor, error) {
 	if err := cfg.Validate(); err != nil {
 		return nil, err

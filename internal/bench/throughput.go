@@ -66,7 +66,9 @@ func throughput(ctx context.Context, b *broker) error {
 		return err
 	}
 	results, err := race(ctx, b, contender{"ceiling", ceiling}, contender{"recoup", recoup}, contender{"streams",
-		func(ctx context.Context, j *job) (outcome, error) { return streams(ctx, j, strings.Split(command, "\n")) }})
+		func(ctx context.Context, j *job) (outcome, error) {
+			return streams(ctx, j, strings.Split(command, "\n"))
+		}})
 	if err != nil {
 		return err
 	}

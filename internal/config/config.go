@@ -50,6 +50,13 @@ func Load(path string, getenv func(string) (string, bool)) (*File, error) {
 		return nil, err
 	}
 	dir := filepath.Dir(path)
+	if mail := f.Delivery.Dunning.Email; mail != nil {
+		for _, file := range []*string{&mail.Templates, &mail.SMTP.CAFile} {
+			if *file != "" {
+				*file = relativeTo(dir, *file)
+			}
+		}
+	}
 	err = errors.Join(f.Kafka.load(dir), f.Gateway.load(dir), f.Policy.load(dir), f.Providers.load(f))
 	if err == nil {
 		err = errors.Join(f.validate(), f.Processor().Validate())

@@ -11,6 +11,8 @@ type Assignment struct {
 	Partitions []*Partition
 	// Wake makes the loop call Step soon. Any goroutine may call it.
 	Wake func()
+	// Client is the loop's own, for requests that neither produce nor consume.
+	Client *kgo.Client
 
 	ctx        context.Context
 	cancel     context.CancelFunc
@@ -38,7 +40,8 @@ type Partition struct {
 	paused    bool
 }
 
-// Records returns the waiting records, oldest first.
+// Records returns the waiting records, oldest first. It is the partition's own slice: a stage that finishes records out
+// of order may move the unfinished ones to the back, in order, and consume the rest.
 func (p *Partition) Records() []*kgo.Record { return p.records }
 
 // Consume marks the first n waiting records as done in the current transaction.

@@ -73,7 +73,7 @@ func (s *session) assigned(_ context.Context, client *kgo.Client, partitions map
 }
 
 func (s *session) newAssignment() *Assignment {
-	a := &Assignment{Wake: s.wake, byName: map[partitionName]*Partition{}}
+	a := &Assignment{Wake: s.wake, Client: s.client.Load(), byName: map[partitionName]*Partition{}}
 	a.ctx, a.cancel = context.WithCancel(s.ctx)
 	a.member, a.generation = s.client.Load().GroupMetadata()
 	return a

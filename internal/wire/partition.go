@@ -9,15 +9,18 @@ import (
 	"github.com/recoup/recoup/topics"
 )
 
+// DunningInbox feeds the dunning state as retry.inbox feeds the chains'.
+const DunningInbox = "dunning.inbox"
+
 // Producing returns the client options of anything that writes recoup's topics. Keys are hashed as Java does.
 //
-// partitions is the count that the state was first spread over. The inbox keeps to it even if partitions are added
+// partitions is the count that the state was first spread over. An inbox keeps to it even if partitions are added
 // under a running service, which would otherwise send a cancellation to a decider that has never heard of the chain.
 // A record of a changelog topic goes to the partition that it names.
 func Producing(names topics.Names, partitions int, changelogs ...string) []kgo.Opt {
-	inbox, deadLetters := names.Of(topics.Inbox), names.Of(topics.DeadLetters)
+	inboxes, deadLetters := []string{names.Of(topics.Inbox), names.Of(DunningInbox)}, names.Of(topics.DeadLetters)
 	return []kgo.Opt{
-		kgo.RecordPartitioner(partitioner{inbox, partitions, append(changelogs, names.Of(topics.State))}),
+		kgo.RecordPartitioner(partitioner{inboxes, partitions, append(changelogs, names.Of(topics.State))}),
 		kgo.ProducerBatchMaxBytesFn(func(topic string) int32 {
 			if topic == deadLetters {
 				return topics.DeadLetterBytes
@@ -28,7 +31,7 @@ func Producing(names topics.Names, partitions int, changelogs ...string) []kgo.O
 }
 
 type partitioner struct {
-	inbox      string
+	inboxes    []string
 	partitions int
 	changelogs []string
 }
@@ -36,7 +39,7 @@ type partitioner struct {
 func (p partitioner) ForTopic(topic string) kgo.TopicPartitioner {
 	byKey := kgo.StickyKeyPartitioner(nil).ForTopic(topic)
 	switch {
-	case topic == p.inbox:
+	case slices.Contains(p.inboxes, topic):
 		return pinned{byKey, p.partitions}
 	case slices.Contains(p.changelogs, topic):
 		return kgo.ManualPartitioner().ForTopic(topic)

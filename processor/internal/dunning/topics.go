@@ -3,6 +3,7 @@ package dunning
 import (
 	"time"
 
+	"github.com/recoup/recoup/internal/wire"
 	"github.com/recoup/recoup/processor/internal/dunning/rules"
 	"github.com/recoup/recoup/processor/internal/stops"
 	"github.com/recoup/recoup/schemas"
@@ -14,7 +15,7 @@ const (
 	StateTopic = "dunning.state"
 	FeedGroup  = "recoup.dunning.feed"
 
-	inboxTopic = "dunning.inbox"
+	inboxTopic = wire.DunningInbox
 	group      = "recoup.dunning"
 )
 
