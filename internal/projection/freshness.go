@@ -1,0 +1,125 @@
+package projection
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kerr"
+)
+
+// Freshness says how an answer compares with what Kafka held when it was asked for.
+type Freshness struct {
+	Current bool `json:"current"`
+	// Behind counts the unread offsets, of which transaction markers take some.
+	Behind int64 `json:"behind"`
+	// Problem is what keeps the projection from catching up, or from knowing how far behind it is.
+	Problem string `json:"problem,omitempty"`
+}
+
+// hopeless is a backlog that no request's patience would see the end of.
+const hopeless = 200_000
+
+// CatchUp waits, for at most patience, until the projection has all that is committed now. It also lets the
+// projection run at full speed for the next minute.
+func (p *Projection) CatchUp(ctx context.Context, patience time.Duration) Freshness {
+	p.pace.use(time.Now())
+	wanted, err := p.ends(ctx)
+	if errors.Is(err, kerr.UnknownTopicOrPartition) {
+		return Freshness{Problem: errNoTopics.Error()}
+	} else if err != nil {
+		return Freshness{Problem: "Kafka does not answer: " + err.Error()}
+	}
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	for first := true; ; first = false {
+		positions, problem, changed := p.progress.get()
+		f, lost := Freshness{Problem: problem}, !p.fit()
+		for part, end := range wanted {
+			at, ok := positions[part]
+			if !ok || at.topicID != end.topicID {
+				at, lost = position{}, true
+			}
+			f.Behind += max(0, end.next-at.next)
+		}
+		if !lost && f.Behind == 0 {
+			return Freshness{Current: true}
+		} else if lost && first {
+			signal(p.recheck)
+		} else if !lost && f.Behind > hopeless {
+			return f
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return f
+		}
+	}
+}
+
+func (p *Projection) fit() bool {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	return p.store != nil && p.store.unfit() == ""
+}
+
+// ends returns the last stable offsets. Waiting for the high watermarks would be waiting for others' transactions.
+func (p *Projection) ends(ctx context.Context) (map[partition]position, error) {
+	ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
+	defer cancel()
+	details, err := p.admin.ListTopics(ctx, p.sources...)
+	if err = cmp.Or(err, details.Error()); err != nil {
+		return nil, err
+	}
+	listed, err := p.admin.ListCommittedOffsets(ctx, p.sources...)
+	if err = cmp.Or(err, listed.Error()); err != nil {
+		return nil, err
+	}
+	ends := map[partition]position{}
+	listed.Each(func(o kadm.ListedOffset) {
+		ends[partition{o.Topic, o.Partition}] = position{details[o.Topic].ID, o.Offset}
+	})
+	return ends, nil
+}
+
+// progress is what the follower tells waiting requests.
+type progress struct {
+	mu sync.Mutex
+	// positions is replaced, never changed.
+	positions map[partition]position
+	problem   string
+	changed   chan struct{}
+}
+
+func (p *progress) set(positions map[partition]position) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.positions, p.problem = positions, ""
+	p.announce()
+}
+
+func (p *progress) fail(err error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.problem = err.Error()
+	p.announce()
+}
+
+func (p *progress) announce() {
+	if p.changed != nil {
+		close(p.changed)
+		p.changed = nil
+	}
+}
+
+func (p *progress) get() (positions map[partition]position, problem string, changed <-chan struct{}) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.changed == nil {
+		p.changed = make(chan struct{})
+	}
+	return p.positions, p.problem, p.changed
+}

@@ -1,0 +1,138 @@
+package projection
+
+import (
+	"context"
+	"database/sql"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// Search picks chains. Zero values pick all, with the newest failure first.
+type Search struct {
+	// Text is the id of an invoice, a subscription, a customer or a charge, or else the start of one.
+	Text  string
+	State State
+	// Attention keeps only the chains that call for it.
+	Attention bool
+	// Due keeps only the chains that have a next attempt, and puts the soonest first.
+	Due bool
+	Paging
+}
+
+// Chains is one page of a search.
+type Chains struct {
+	Chains []Chain `json:"chains"`
+	Next   string  `json:"next_cursor,omitempty"`
+	// TooBroad says that the text starts more ids than were looked at.
+	TooBroad bool `json:"too_broad,omitempty"`
+}
+
+// broad is how many ids of each kind a search by their start looks at, since every match must be sorted.
+const broad = 1000
+
+// Each kind of id has an index. The charges' has no empty ones, and SQLite must be told so to use it.
+var idColumns = []string{"invoice", "customer", "subscription", "charge != '' AND charge"}
+
+// Search returns one page.
+func (p *Projection) Search(ctx context.Context, s Search) (page Chains, err error) {
+	err = p.read(ctx, func(tx *sql.Tx) error {
+		exact := false
+		if s.Text != "" {
+			if exact, page.TooBroad, err = matches(ctx, tx, s.Text); err != nil {
+				return err
+			}
+		}
+		query, args, err := s.query(exact)
+		if err == nil {
+			page.Chains, err = readChains(ctx, tx, query, args...)
+		}
+		return err
+	})
+	if len(page.Chains) > s.Limit {
+		page.Chains = page.Chains[:s.Limit]
+		last := page.Chains[s.Limit-1]
+		next := cursor{At: millis(last.FailedAt), Invoice: last.InvoiceID, Customer: last.CustomerID}
+		if s.Due {
+			next.At = millis(last.NextAttemptAt)
+		}
+		page.Next = next.String()
+	}
+	return page, err
+}
+
+// pastPrefix, added to a text, sorts after every id that starts with it.
+const pastPrefix = "\U0010FFFF"
+
+func matches(ctx context.Context, tx *sql.Tx, text string) (exact, tooBroad bool, err error) {
+	for _, column := range idColumns {
+		var many bool
+		err := tx.QueryRowContext(ctx, fmt.Sprintf(`SELECT EXISTS (SELECT 1 FROM chains WHERE %s = ?1),
+			EXISTS (SELECT 1 FROM chains WHERE %[1]s BETWEEN ?1 AND ?2 LIMIT 1 OFFSET %d)`, column, broad), text, text+pastPrefix).Scan(&exact, &many)
+		if err != nil || exact {
+			return exact, false, err
+		}
+		tooBroad = tooBroad || many
+	}
+	return false, tooBroad, nil
+}
+
+// query names its index, so that no guess of the planner's can turn a search into a scan.
+func (s Search) query(exact bool) (string, []any, error) {
+	key, direction, beyond, first := "failed_at", "DESC", "<", newest
+	if s.Due {
+		key, direction, beyond, first = "next_at", "ASC", ">", cursor{}
+	}
+	after, err := s.after(first)
+	args := []any{after.At, after.Invoice, after.Customer, s.Limit + 1, string(s.State), s.Text, s.Text + pastPrefix}
+	where := fmt.Sprintf(`(%s, invoice, customer) %s (?1, ?2, ?3) AND ?5 IN ('', state)`, key, beyond)
+	if s.Due {
+		where += ` AND next_at != 0`
+	}
+	if s.Attention {
+		where += ` AND attention != ''`
+	}
+	selectFrom := func(source string) string { return `SELECT ` + chainColumns + ` FROM ` + source + ` WHERE ` + where }
+
+	var selects []string
+	switch {
+	case s.Text != "":
+		selects = []string{selectFrom(`(` + candidates(exact) + `) CROSS JOIN chains USING (invoice, customer)`)}
+	case s.Attention:
+		selects = []string{selectFrom(`chains INDEXED BY chains_attention`)}
+	case s.Due && (s.State == "" || s.State == Open):
+		selects = []string{selectFrom(`chains INDEXED BY chains_due`)}
+	case s.Due:
+		selects = []string{selectFrom(`chains`) + ` AND false`} // only an open chain has a next attempt
+	default:
+		// SQLite merges the states' ranges of one index, which saves keeping a second.
+		for _, state := range States() {
+			if s.State == "" || s.State == state {
+				selects = append(selects, selectFrom(`chains INDEXED BY chains_state`)+` AND state = '`+string(state)+`'`)
+			}
+		}
+	}
+	return fmt.Sprintf(`%s ORDER BY %s %s, invoice %[3]s, customer %[3]s LIMIT ?4`, strings.Join(selects, ` UNION ALL `), key, direction), args, err
+}
+
+func candidates(exact bool) string {
+	selects := slices.Clone(idColumns)
+	for i, column := range selects {
+		if selects[i] = `SELECT invoice, customer FROM chains WHERE ` + column; exact {
+			selects[i] += ` = ?6`
+		} else {
+			selects[i] = fmt.Sprintf(`SELECT * FROM (%s BETWEEN ?6 AND ?7 LIMIT %d)`, selects[i], broad)
+		}
+	}
+	return strings.Join(selects, ` UNION `)
+}
+
+func readChains(ctx context.Context, tx *sql.Tx, query string, args ...any) ([]Chain, error) {
+	chains := []Chain{}
+	err := each(ctx, tx, query, args, func(rows *sql.Rows) error {
+		c, err := scanChain(rows.Scan)
+		chains = append(chains, c)
+		return err
+	})
+	return chains, err
+}
