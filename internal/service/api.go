@@ -1,3 +1,51 @@
 package service
 
-func (s *Service) addAPI() error { return nil }
+import (
+	"context"
+	"fmt"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/recoup/recoup/internal/api"
+	"github.com/recoup/recoup/internal/console"
+	"github.com/recoup/recoup/internal/control"
+	"github.com/recoup/recoup/internal/projection"
+	"github.com/recoup/recoup/internal/webhook"
+)
+
+func (s *Service) addAPI() error {
+	if !s.has(RoleAPI) {
+		return nil
+	}
+	f := s.File
+	options, names := f.Kafka.ClientOptions(), f.Kafka.Names()
+	reader, err := f.Kafka.Reader(context.Background())
+	if err != nil {
+		return err
+	}
+	view, err := projection.New(projection.Config{
+		Dir: f.DataDir, Options: options, Names: names, Codec: reader, Webhooks: len(f.Delivery.Webhooks) > 0,
+		Log: s.Log, Metrics: s.registry,
+	})
+	if err != nil {
+		return err
+	}
+	client, err := kgo.NewClient(options...)
+	if err != nil {
+		return fmt.Errorf("configure the Kafka client: %w", err)
+	}
+	s.mux.Handle("/v1/", api.Handler(api.Config{
+		Token: f.APIToken, Projection: view,
+		Cluster: &control.Cluster{Admin: kadm.NewClient(client), Options: options, Names: names},
+		Relay:   webhook.Cluster{Client: client, Options: options, Names: names}, Endpoints: f.Delivery.Webhooks,
+		Setup: api.Setup{RetriesEnabled: f.Policy.Enabled, Sandbox: !f.Gateway.MovesMoney()},
+		Now:   s.Clock.Now, Log: s.Log, Metrics: s.registry,
+	}))
+	console.Register(s.mux)
+	s.parts = append(s.parts, part{ready: view.Ready, run: func(ctx context.Context) error {
+		defer client.Close()
+		return view.Run(ctx)
+	}})
+	return nil
+}

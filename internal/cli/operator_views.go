@@ -1,0 +1,232 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"net/url"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"time"
+	"unicode"
+
+	"github.com/spf13/cobra"
+
+	"github.com/recoup/recoup/internal/api"
+	"github.com/recoup/recoup/internal/control"
+	"github.com/recoup/recoup/internal/meta"
+	"github.com/recoup/recoup/internal/projection"
+)
+
+func (a *app) statusCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "status", Short: "Show the money at risk and recovered, what is due, and any pause", Args: cobra.NoArgs}
+	r := a.remote(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		o, err := ask[api.Overview](cmd.Context(), r, api.Call{Path: "overview"})
+		if err != nil {
+			return err
+		}
+		charging, err := ask[api.Charging](cmd.Context(), r, api.Call{Path: "charging"})
+		if err != nil {
+			return err
+		}
+		buckets, err := ask[api.Buckets](cmd.Context(), r, api.Call{Path: "buckets"})
+		if err != nil {
+			return err
+		}
+		s := operatorStatus{o, charging.Charging, buckets.Buckets}
+		return show(r, o.Stamp, s, func() error { return a.printStatus(s) })
+	}
+	return cmd
+}
+
+type operatorStatus struct {
+	api.Overview
+	Charging control.Charging `json:"charging"`
+	Buckets  []control.Bucket `json:"buckets"`
+}
+
+func (a *app) printStatus(s operatorStatus) error {
+	charging := "on"
+	switch {
+	case s.Charging.Paused:
+		charging = describePause(s.Charging.Pause)
+	case !s.RetriesEnabled:
+		charging = "off (policy.enabled)"
+	case s.Sandbox:
+		charging = "on, against the sandbox"
+	}
+	var buckets []string
+	for _, b := range s.Buckets {
+		if b.Estimated {
+			buckets = append(buckets, fmt.Sprintf("about %d in %s", b.Waiting, b.Name))
+		} else if b.Waiting > 0 {
+			buckets = append(buckets, fmt.Sprintf("%d in %s", b.Waiting, b.Name))
+		}
+	}
+	t := a.newTable()
+	t.row("Charging", charging)
+	t.row("Attempts due", fmt.Sprintf("%d overdue, %d within an hour, %d more within a day, %d later", s.Due.Overdue, s.Due.Hour, s.Due.Day, s.Due.Week+s.Due.Later))
+	t.row("Buckets", cmp.Or(strings.Join(buckets, ", "), "empty"))
+	t.row("Attention", fmt.Sprintf("%s, %d overpaid, %s", plural(int(s.UnknownOutcomes), "unknown outcome"), s.Overpaid, plural(int(s.DeadLetters), "dead letter")))
+	if len(s.Currencies) > 0 {
+		t.row()
+		t.row("AT RISK", "RECOVERED", "STOPPED")
+	}
+	sum := func(s projection.Sum) string { return fmt.Sprintf("%s (%d)", s.AmountText, s.Count) }
+	for _, c := range s.Currencies {
+		t.row(sum(c.AtRisk), sum(c.Recovered), sum(c.Stopped))
+	}
+	return t.Flush()
+}
+
+func describePause(p meta.Pause) string {
+	return strings.TrimSuffix("paused at "+p.At.Format(time.RFC3339)+": "+p.Note, ": ")
+}
+
+func (a *app) chainsCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "chains [ID]", Args: cobra.MaximumNArgs(1),
+		Short: "List chains, or search by the id of an invoice, subscription, customer or charge",
+	}
+	r := a.remote(cmd)
+	states := []string{string(projection.Open), string(projection.Recovered), string(projection.Stopped), string(projection.Ignored)}
+	state := cmd.Flags().String("state", "", "only this `state`: "+strings.Join(states, ", "))
+	attention := cmd.Flags().Bool("attention", false, "only the overpaid, and those with an unknown outcome")
+	due := cmd.Flags().Bool("due", false, "only those with a next attempt, the soonest first")
+	limit := cmd.Flags().Int("limit", 50, "the most chains to show; 0 is all")
+	_ = cmd.RegisterFlagCompletionFunc("state", cobra.FixedCompletions(states, cobra.ShellCompDirectiveNoFileComp))
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if *limit < 0 {
+			return usagef("--limit: use 0 for all, or more")
+		}
+		query := url.Values{"q": args, "state": {*state}, "attention": {strconv.FormatBool(*attention)}}
+		if *due {
+			query.Set("order", "due")
+		}
+		for shown := 0; ; {
+			const pageSize = 500
+			query.Set("limit", strconv.Itoa(min(pageSize, cmp.Or(*limit, shown+pageSize)-shown)))
+			page, err := ask[api.Chains](cmd.Context(), r, api.Call{Path: "chains", Query: query})
+			if err == nil {
+				err = r.printPage(page, shown == 0)
+			}
+			if shown += len(page.Chains.Chains); err != nil || page.Next == "" {
+				return err
+			} else if shown == *limit {
+				fmt.Fprintln(a.Err, "there are more; raise --limit")
+				return nil
+			}
+			query.Set("cursor", page.Next)
+		}
+	}
+	return cmd
+}
+
+func (r *remote) printPage(page api.Chains, first bool) error {
+	if first {
+		r.warnIfBehind(page.Stamp)
+		if page.TooBroad {
+			fmt.Fprintln(r.Err, "too many ids start like that for all to be listed; give more of it")
+		}
+	}
+	if r.asJSON {
+		return printLines(r.app, page.Chains.Chains)
+	}
+	t := r.newTable()
+	t.chains(page.Chains.Chains, first)
+	return t.Flush()
+}
+
+func (a *app) invoiceCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "invoice ID", Short: "Show an invoice's timeline, with the reason for each step"}
+	r, about := a.remote(cmd), owned(cmd, "invoices")
+	cmd.RunE = func(cmd *cobra.Command, ids []string) error {
+		inv, err := ask[api.Invoice](cmd.Context(), r, about(ids[0]))
+		if err != nil {
+			return err
+		}
+		return show(r, inv.Stamp, inv, func() error {
+			c, t := inv.Chain, a.newTable()
+			t.row("Invoice", c.InvoiceID+", "+c.AmountText)
+			t.row("Customer", c.CustomerID)
+			if s := inv.Subscription; s != nil {
+				t.row("Subscription", c.SubscriptionID+", "+string(s.Status))
+			}
+			t.row("State", describeChain(c))
+			t.row()
+			for _, e := range inv.Timeline {
+				what := strings.TrimPrefix(string(e.Type), "recovery.")
+				if e.Attempt > 0 {
+					what += fmt.Sprintf(" (attempt %d, %s)", e.Attempt, cmp.Or(e.Trigger, "retry"))
+				}
+				t.row(e.OccurredAt.Format(time.RFC3339), what, e.Explanation)
+			}
+			return t.Flush()
+		})
+	}
+	return cmd
+}
+
+func (a *app) subscriptionCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "subscription ID", Short: "Show a subscription's statuses and chains"}
+	r, about := a.remote(cmd), owned(cmd, "subscriptions")
+	cmd.RunE = func(cmd *cobra.Command, ids []string) error {
+		sub, err := ask[api.Subscription](cmd.Context(), r, about(ids[0]))
+		if err != nil {
+			return err
+		}
+		return show(r, sub.Stamp, sub, func() error {
+			t := a.newTable()
+			t.row("SINCE", "STATUS", "REASON", "INVOICE")
+			for _, s := range sub.Statuses {
+				t.row(s.OccurredAt.Format(time.RFC3339), string(s.Status), string(s.Reason), s.InvoiceID)
+			}
+			t.row()
+			t.chains(sub.Chains, true)
+			return t.Flush()
+		})
+	}
+	return cmd
+}
+
+func describeChain(c projection.Chain) string {
+	text := string(c.State)
+	switch {
+	case c.State != projection.Open:
+		text += ": " + string(c.Reason)
+	case c.WaitingFor == projection.ForAttempt:
+		text += ": next attempt at " + c.NextAttemptAt.Format(time.RFC3339)
+	case c.WaitingFor == projection.ForMethod:
+		text += ": waits for a new payment method"
+	case c.WaitingFor != "":
+		text += ": waits for the " + string(c.WaitingFor)
+	}
+	if c.Attention != "" {
+		text += " (" + string(c.Attention) + ")"
+	}
+	return text
+}
+
+// operatorTable shows text that producers and gateways wrote, which must not be able to steer a terminal.
+type operatorTable struct{ *tabwriter.Writer }
+
+func (a *app) newTable() operatorTable {
+	return operatorTable{tabwriter.NewWriter(a.Out, 0, 0, 2, ' ', 0)}
+}
+
+func (t operatorTable) row(cells ...string) {
+	for i, cell := range cells {
+		cells[i] = strings.Join(strings.FieldsFunc(cell, unicode.IsControl), " ")
+	}
+	fmt.Fprintln(t, strings.Join(cells, "\t"))
+}
+
+func (t operatorTable) chains(chains []projection.Chain, heading bool) {
+	if heading {
+		t.row("INVOICE", "CUSTOMER", "AMOUNT", "FAILED", "ATTEMPTS", "STATE")
+	}
+	for _, c := range chains {
+		t.row(c.InvoiceID, c.CustomerID, c.AmountText, c.FailedAt.Format(time.RFC3339), strconv.Itoa(c.Attempts), describeChain(c))
+	}
+}

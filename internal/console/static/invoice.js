@@ -1,0 +1,101 @@
+// One invoice: why it was charged, when it is tried next, and what an operator can do about it.
+
+import { get, optional, post } from './api.js';
+import { chainPills, statusPill, waits } from './chains.js';
+import { confirm } from './dialog.js';
+import { button, card, facts, h } from './dom.js';
+import { absolute, capital, customerLink, distance, link, moment, plural, prose, subscriptionLink, words } from './format.js';
+import { outcomePill } from './webhooks.js';
+
+export async function invoicePage(id, { customer_id }, charging) {
+  const [answer, sent, { paused }] = await Promise.all([
+    get(`invoices/${encodeURIComponent(id)}`, { customer_id }), optional('deliveries', { invoice_id: id, limit: 6 }), charging,
+  ]);
+  const { chain: c, timeline, subscription, now } = answer;
+  const last = timeline.at(-1) ?? {};
+  const [headline, detail] = summary(c, now, paused);
+  return {
+    title: id, answer,
+    nodes: [
+      h('.page-head', h('', h('p.eyebrow', `Invoice for ${c.amount_text}`), h('h1', h('span.id', id), chainPills(c))),
+        c.state === 'open' && h('.actions', button('.caution', 'Stop chain', () => stop(c)), button('.primary', 'Retry now', () => retry(c)))),
+      h(`section.card.summary.${c.attention ? 'attention' : c.state}`, h('strong', headline), h('p', detail)),
+      h('.grid.wide-left.top',
+        card('Timeline', 'oldest first, in UTC', h('ol.timeline', timeline.map((e) => entry(e, now)),
+          c.next_attempt_at && h('li.ahead', h('.entry-head', h('strong', 'Next attempt'), absolute(c.next_attempt_at, now))))),
+        h('.stack',
+          card('Details', null, facts([
+            ['Customer', customerLink(c)],
+            ['Subscription', subscriptionLink(c)],
+            ['Status', subscription && statusPill(subscription.status)],
+            ['Next billing', subscription?.next_billing_at && absolute(subscription.next_billing_at, now)],
+            ['Payment', capital(words(last.payment_type))],
+            ['Method', capital([last.network, last.funding, last.method_type, last.country && `(${last.country})`].filter(Boolean).join(' '))],
+            ['Policy', c.policy],
+            ['Segment', last.segment],
+            ['Attempts', c.attempts],
+          ])),
+          sent.deliveries?.length > 0 && card('Webhooks', h('a', { href: link('webhooks', { invoice_id: id }) }, 'See all'),
+            h('ul.rows', sent.deliveries.map((d) => h('li', h('span', h('span.id', d.type), h('small', `to ${d.endpoint}`)), h('span.push', outcomePill(d)))))))),
+    ],
+  };
+}
+
+const recoveries = {
+  retry: 'by a scheduled retry', manual: 'by an operator’s retry', method_updated: 'on a new payment method',
+};
+
+function summary(c, now, paused) {
+  const failed = `The payment failed on ${moment(c.failed_at, now)} UTC, and recoup has made ${c.attempts ? plural(c.attempts, 'attempt') : 'no attempt'}.`;
+  const closed = c.closed_at && `${moment(c.closed_at, now)} UTC`;
+  if (c.attention === 'overpaid') return ['Money was captured that may not be owed', 'Check the gateway, and refund it if so. The timeline says why.'];
+  if (c.attention) return ['An attempt has no known outcome', 'Nothing else is charged for this invoice until the gateway, or an event that names the attempt, says how it ended.'];
+  if (c.state === 'ignored') return [`Not retried: ${words(c.reason)}`, 'The failure opened no chain, and recoup has charged nothing.'];
+  if (c.state === 'stopped') return [`Stopped on ${closed}: ${words(c.reason)}`, `${failed} It will make no more.`];
+  if (c.state === 'recovered') return [recoveries[c.reason] ? `Charged ${c.amount_text} on ${closed}, ${recoveries[c.reason]}` : `Paid elsewhere on ${closed}`, failed];
+  if (!c.next_attempt_at) return [waits[c.waiting_for] ?? 'No attempt is scheduled', failed];
+  const verb = Date.parse(c.next_attempt_at) > Date.parse(now) ? 'Next attempt' : 'An attempt fell due';
+  return [`${verb} ${distance(c.next_attempt_at, now)}, on ${moment(c.next_attempt_at, now)} UTC`, failed + (paused ? ' None is made while charging is paused.' : '')];
+}
+
+function heading(e) {
+  const attempt = e.attempt ? `Attempt ${e.attempt}` : 'Attempt';
+  switch (e.type.replace('recovery.', '')) {
+    case 'started': return ['warn', 'Payment failed'];
+    case 'attempt_failed': return ['warn', `${attempt} declined`];
+    case 'attempt_pending': return ['info', `${attempt} pending`];
+    case 'attempt_skipped': return ['plain', `${attempt} skipped`];
+    case 'action_required': return e.action === 'check_gateway' ? ['bad', `${attempt} has no outcome`] : ['info', 'The customer must act'];
+    case 'recovered': return ['good', e.attempt ? `${attempt} succeeded` : 'Paid elsewhere'];
+    case 'stopped': return ['plain', 'Chain stopped'];
+    case 'overpaid': return ['bad', 'Overpaid'];
+    case 'ignored': return ['plain', 'Failure ignored'];
+    default: return ['plain', e.type];
+  }
+}
+
+function entry(e, now) {
+  const [tone, title] = heading(e);
+  const d = e.decline ?? {};
+  const at = e.type === 'recovery.started' ? e.failed_at : e.occurred_at;
+  const tags = [
+    e.trigger && words(e.trigger), d.code, d.network_code && `network code ${d.network_code}`, d.advice_code && `advice ${d.advice_code}`,
+    e.charge_id ?? e.attempt_id,
+  ].filter(Boolean);
+  return h(`li.${tone}`, h('.entry-head', h('strong', title), absolute(at, now)), h('p', prose(e.explanation, now)),
+    tags.length > 0 && h('.tags', tags.map((tag) => h('code', tag))));
+}
+
+const order = (c, name, given) => post(`invoices/${encodeURIComponent(c.invoice_id)}/${name}`, { query: { customer_id: c.customer_id }, ...given });
+
+const retry = (c) => confirm({
+  title: `Charge ${c.amount_text} now?`, label: 'Retry now',
+  text: `This is an extra attempt for ${c.invoice_id}, and spends no scheduled one. If a rule of the card networks forbids it, it is put off or skipped, and the timeline says why.`,
+  run: async (given) => ((await order(c, 'retry', given)).paused ? 'The retry waits until charging is resumed.' : 'The retry is on its way. The timeline will show its outcome.'),
+});
+
+const stop = (c) => confirm({
+  title: 'Stop this chain?', label: 'Stop chain', tone: 'danger', withNote: true,
+  text: `recoup will never charge ${c.invoice_id} again, and this cannot be undone. The invoice stays unpaid, and the subscription keeps its status.`,
+  run: (given) => order(c, 'stop', given).then(() => 'The stop is on its way.'),
+});
