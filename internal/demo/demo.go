@@ -2,6 +2,7 @@
 package demo
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -26,8 +27,10 @@ import (
 
 const (
 	failures = 300
-	// span is the story's three days and the default window.
-	span = 16 * day
+	// span is the story's three days, the default window, and ten days for the encore.
+	span = 26 * day
+	// encoreFailures a day keep the console busy after the summary.
+	encoreFailures = 50
 	// speed makes a day pass in a second.
 	speed = float64(day / time.Second)
 )
@@ -55,7 +58,7 @@ func Run(ctx context.Context, options Options) error {
 		return err
 	}
 	defer os.RemoveAll(dir)
-	log := slog.New(slog.NewTextHandler(options.Err, &slog.HandlerOptions{Level: slog.LevelError}))
+	log := slog.New(slog.NewTextHandler(calm{options.Err}, &slog.HandlerOptions{Level: slog.LevelError}))
 	broker, err := embedded.Start("", log)
 	if err != nil {
 		return err
@@ -65,7 +68,12 @@ func Run(ctx context.Context, options Options) error {
 	if err != nil {
 		return err
 	}
-	file.DataDir, file.Kafka.Brokers = dir, broker.Addrs()
+	endpoints, stopReceiver, err := startReceiver(ctx)
+	if err != nil {
+		return err
+	}
+	defer stopReceiver()
+	file.DataDir, file.Kafka.Brokers, file.Delivery.Webhooks = dir, broker.Addrs(), endpoints
 	listener, err := listen(ctx, options.Listen, file.Listen)
 	if err != nil {
 		return err
@@ -92,6 +100,16 @@ func Run(ctx context.Context, options Options) error {
 	return group.Wait()
 }
 
+// calm drops the log's calls for an operator. An hour passes in 42 ms here, so every lost reply would make one.
+type calm struct{ io.Writer }
+
+func (c calm) Write(line []byte) (int, error) {
+	if bytes.Contains(line, []byte("event="+schemas.RecoveryActionRequired)) {
+		return len(line), nil
+	}
+	return c.Writer.Write(line)
+}
+
 func listen(ctx context.Context, chosen, usual string) (net.Listener, error) {
 	var lc net.ListenConfig
 	if chosen != "" {
@@ -111,6 +129,11 @@ func (d *demo) show(ctx context.Context) error {
 			return err
 		}
 	}
+	client, err := kgo.NewClient(d.file.Kafka.ClientOptions()...)
+	if err != nil {
+		return err
+	}
+	defer client.Close()
 	playing, stop := context.WithTimeoutCause(ctx, 50*time.Second, errors.New("the demo did not finish in time"))
 	defer stop()
 	group, playing := errgroup.WithContext(playing)
@@ -120,17 +143,16 @@ func (d *demo) show(ctx context.Context) error {
 		}
 		return nil
 	})
-	group.Go(func() error { defer stop(); return d.play(playing) })
-	err := group.Wait()
+	group.Go(func() error { defer stop(); return d.play(playing, client) })
+	err = group.Wait()
 	fmt.Fprintln(d.Out)
 	d.tally.writeSummary(d.Out)
 	if err != nil || d.Once || d.Listen == "" && !progress.IsTerminal(d.Out) {
 		return err
 	}
-	d.clock.setSpeed(1)
-	fmt.Fprintf(d.Out, "\nThe console stays up at %s. Press Ctrl-C to stop.\n", d.url)
-	<-ctx.Done()
-	return nil
+	fmt.Fprintf(d.Out, "\nThe console stays up at %s. More payments fail there until the clock reaches today,\n"+
+		"so that there are open chains to retry and stop. Press Ctrl-C to end.\n", d.url)
+	return d.encore(ctx, client)
 }
 
 func (d *demo) ready(ctx context.Context) bool {
@@ -148,28 +170,18 @@ func (d *demo) ready(ctx context.Context) bool {
 }
 
 // play publishes each event of the story when its time comes, until every chain has ended.
-func (d *demo) play(ctx context.Context) error {
-	client, err := kgo.NewClient(d.file.Kafka.ClientOptions()...)
-	if err != nil {
-		return err
-	}
-	defer client.Close()
+func (d *demo) play(ctx context.Context, client *kgo.Client) (err error) {
 	start := d.clock.Now()
-	events, shown := story(start, failures), time.Duration(0)
+	events, shown := story(start, 3*day, 1, failures), time.Duration(0)
+	if err := client.ProduceSync(ctx, mistakes(start)...).FirstErr(); err != nil {
+		return fmt.Errorf("publish the demo's events: %w", err)
+	}
 	fmt.Fprintln(d.Out, progressHeading)
 	d.clock.setSpeed(speed)
 	for len(events) > 0 || !d.tally.finished(failures) {
-		var due []*kgo.Record
 		now := d.clock.Now()
-		for ; len(events) > 0 && !events[0].Envelope().OccurredAt.After(now); events = events[1:] {
-			value, err := schemas.EncodeInput(events[0], schemas.JSON)
-			if err != nil {
-				return err
-			}
-			due = append(due, &kgo.Record{Topic: string(events[0].Kind()), Value: value})
-		}
-		if err := client.ProduceSync(ctx, due...).FirstErr(); err != nil {
-			return fmt.Errorf("publish the demo's events: %w", err)
+		if events, err = publishDue(ctx, client, events, now); err != nil {
+			return err
 		}
 		if elapsed := now.Sub(start); elapsed >= shown+day {
 			shown = elapsed.Truncate(day)
@@ -180,6 +192,39 @@ func (d *demo) play(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// encore plays a second story up to the present, and goes on from there in real time until ctx ends.
+func (d *demo) encore(ctx context.Context, client *kgo.Client) (err error) {
+	start := d.clock.Now()
+	spread := max(time.Since(start), day)
+	events, end := story(start, spread, failures+1, failures+encoreFailures*int(spread/day)), start.Add(spread)
+	for pause(ctx) == nil {
+		now := d.clock.Now()
+		if now.After(end) {
+			d.clock.setSpeed(1)
+		}
+		if events, err = publishDue(ctx, client, events, now); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// publishDue publishes the events that have happened by now, and returns the rest.
+func publishDue(ctx context.Context, client *kgo.Client, events []schemas.Input, now time.Time) ([]schemas.Input, error) {
+	var due []*kgo.Record
+	for ; len(events) > 0 && !events[0].Envelope().OccurredAt.After(now); events = events[1:] {
+		value, err := schemas.EncodeInput(events[0], schemas.JSON)
+		if err != nil {
+			return nil, err
+		}
+		due = append(due, &kgo.Record{Topic: string(events[0].Kind()), Value: value})
+	}
+	if err := client.ProduceSync(ctx, due...).FirstErr(); err != nil {
+		return nil, fmt.Errorf("publish the demo's events: %w", err)
+	}
+	return events, nil
 }
 
 // watch reads recovery.events as any downstream service would.

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kgo"
+
 	"github.com/recoup/recoup/schemas"
 )
 
@@ -31,28 +33,36 @@ var declines = slices.Concat(
 	[]string{"do_not_honor", "expired_card", "expired_card", "stolen_card", "authentication_required"},
 )
 
-// story makes up failures over three days, and what some of the customers do next, in order of time.
-func story(start time.Time, failures int) []schemas.Input {
-	random := rand.New(rand.NewPCG(1, 2))
+// story makes up the failures numbered first to last, and what some of the customers do next, in order of time.
+func story(start time.Time, spread time.Duration, first, last int) []schemas.Input {
+	random := rand.New(rand.NewPCG(uint64(first), 2))
 	var events []schemas.Input
-	for i := 1; i <= failures; i++ {
-		at := start.Add(time.Duration(random.Int64N(int64(3 * day)))).Truncate(time.Second)
+	for i := first; i <= last; i++ {
+		at := start.Add(time.Duration(random.Int64N(int64(spread)))).Truncate(time.Second)
 		f := failure(random, i, at)
 		events = append(events, schemas.Input{Failed: f})
 
 		later := f.Envelope
 		later.EventID += "_then"
 		later.OccurredAt = at.Add(time.Hour + time.Duration(random.Int64N(int64(5*day)))).Truncate(time.Second)
-		switch chance := random.IntN(100); {
+		chance := random.IntN(100)
+		if chance < 14 {
+			// These cards never pay. Two seconds are two days here, long enough for a charge to cross any stop.
+			f.Metadata = map[string]string{"sandbox": f.Decline.Code}
+		}
+		switch {
 		case chance < 6:
 			events = append(events, schemas.Input{Cancelled: &schemas.SubscriptionCancelled{Envelope: later, SubscriptionID: f.SubscriptionID}})
 		case chance < 8:
 			events = append(events, schemas.Input{Voided: &schemas.InvoiceVoided{Envelope: later, InvoiceID: f.InvoiceID}})
 		case chance < 14:
-			// These customers' cards never pay, so that the payment elsewhere is the only one.
-			f.Metadata = map[string]string{"sandbox": f.Decline.Code}
 			events = append(events, schemas.Input{Succeeded: &schemas.PaymentSucceeded{Envelope: later, InvoiceID: f.InvoiceID}})
 		case chance < 22:
+			// The sandbox goes by an attempt's number, so the new card comes between the first two scheduled ones.
+			later.OccurredAt = at.Add(20*time.Hour + time.Duration(random.Int64N(int64(10*time.Hour)))).Truncate(time.Second)
+			if f.Metadata = map[string]string{"sandbox": f.Decline.Code + ",succeeded"}; chance == 21 {
+				f.Metadata["sandbox"] = f.Decline.Code + ",generic_decline"
+			}
 			card := *f.PaymentMethod
 			card.ID, card.Fingerprint = card.ID+"_new", card.Fingerprint+"_new"
 			events = append(events, schemas.Input{MethodUpdated: &schemas.PaymentMethodUpdated{
@@ -68,6 +78,16 @@ func story(start time.Time, failures int) []schemas.Input {
 	}
 	slices.SortStableFunc(events, func(a, b schemas.Input) int { return a.Envelope().OccurredAt.Compare(b.Envelope().OccurredAt) })
 	return events
+}
+
+// mistakes are records as a careless producer writes them. They end up as dead letters.
+func mistakes(now time.Time) []*kgo.Record {
+	envelope := fmt.Sprintf(`"occurred_at":%q,"customer_id":"cus_9001"`, now.UTC().Format(time.RFC3339))
+	return []*kgo.Record{
+		{Topic: string(schemas.KindPaymentFailed), Value: []byte(`{"event_id":"evt_9001",` + envelope +
+			`,"subscription_id":"sub_9001","invoice_id":"in_9001","payment_type":"renewal","amount":19.99,"currency":"USD"}`)},
+		{Topic: string(schemas.KindSubscriptionCancelled), Value: []byte(`{"event_id":"evt_9002",` + envelope + `,"subscription":"sub_9001"}`)},
+	}
 }
 
 func failure(random *rand.Rand, n int, at time.Time) *schemas.PaymentFailed {
