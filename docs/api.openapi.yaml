@@ -1,0 +1,476 @@
+openapi: 3.0.3
+info:
+  title: recoup API
+  version: "1"
+  description: >-
+    What a process with the api role serves. api.md explains freshness, paging and what an action does.
+    POST /v1/events belongs to the ingest role, and is described in ingest.md.
+  license:
+    name: Apache-2.0
+servers:
+  - url: http://127.0.0.1:8080
+    description: The value of listen.
+security:
+  - bearer: []
+  - {}
+paths:
+  /v1/overview:
+    get:
+      operationId: overview
+      summary: Totals by currency, and what is due
+      parameters:
+        - {name: days, in: query, description: The length of the daily history., schema: {type: integer, minimum: 1, maximum: 366, default: 30}}
+      responses:
+        "200": {description: The totals., content: {application/json: {schema: {$ref: "#/components/schemas/Overview"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/buckets:
+    get:
+      operationId: listBuckets
+      summary: What waits in each delay topic
+      responses:
+        "200": {description: The shortest delay first., content: {application/json: {schema: {$ref: "#/components/schemas/Buckets"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/chains:
+    get:
+      operationId: listChains
+      summary: List and search chains
+      parameters:
+        - name: q
+          in: query
+          description: The id of an invoice, subscription, customer or charge. If no id equals it, the start of one.
+          schema: {type: string}
+        - {name: state, in: query, schema: {$ref: "#/components/schemas/State"}}
+        - {name: attention, in: query, description: Only the overpaid and those with an unknown outcome., schema: {type: boolean}}
+        - name: order
+          in: query
+          description: due keeps only the chains with a next attempt, and puts the soonest first.
+          schema: {type: string, enum: [newest, due], default: newest}
+        - $ref: "#/components/parameters/Limit"
+        - $ref: "#/components/parameters/Cursor"
+      responses:
+        "200": {description: One page., content: {application/json: {schema: {$ref: "#/components/schemas/Chains"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/invoices/{id}:
+    parameters: &owned
+      - {name: id, in: path, required: true, schema: {type: string}}
+      - {name: customer_id, in: query, description: Needed only if several customers have this id., schema: {type: string}}
+    get:
+      operationId: getInvoice
+      summary: A chain and its timeline
+      responses:
+        "200": {description: The invoice., content: {application/json: {schema: {$ref: "#/components/schemas/Invoice"}}}}
+        "404": {$ref: "#/components/responses/Unknown"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/invoices/{id}/retry:
+    parameters: *owned
+    post:
+      operationId: retry
+      summary: Make an extra attempt now, if the rules allow it
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
+      requestBody: {$ref: "#/components/requestBodies/Note"}
+      responses: &ordered
+        "202": {description: Kafka has the order., content: {application/json: {schema: {$ref: "#/components/schemas/Accepted"}}}}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "409":
+          description: The chain is closed, or several customers have the id.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/invoices/{id}/stop:
+    parameters: *owned
+    post:
+      operationId: stop
+      summary: Stop a chain for good
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
+      requestBody: {$ref: "#/components/requestBodies/Note"}
+      responses: *ordered
+  /v1/subscriptions/{id}:
+    parameters: *owned
+    get:
+      operationId: getSubscription
+      summary: A subscription's statuses and chains
+      responses:
+        "200": {description: The subscription., content: {application/json: {schema: {$ref: "#/components/schemas/Subscription"}}}}
+        "404": {$ref: "#/components/responses/Unknown"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/charging:
+    get:
+      operationId: getCharging
+      summary: Whether charging is paused, and every pause so far
+      responses:
+        "200": {description: What Kafka holds now., content: {application/json: {schema: {$ref: "#/components/schemas/Charging"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/pause:
+    post:
+      operationId: pause
+      summary: Hold back all charging, in every process
+      requestBody: {$ref: "#/components/requestBodies/Note"}
+      responses: &switched
+        "202": {description: Kafka has it., content: {application/json: {schema: {$ref: "#/components/schemas/Charging"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/resume:
+    post:
+      operationId: resume
+      summary: Lift a pause
+      requestBody: {$ref: "#/components/requestBodies/Note"}
+      responses: *switched
+  /v1/dead-letters:
+    get:
+      operationId: listDeadLetters
+      summary: The dead letters' reasons, without their bytes
+      parameters: [{$ref: "#/components/parameters/Limit"}, {$ref: "#/components/parameters/Cursor"}]
+      responses:
+        "200": {description: The newest first., content: {application/json: {schema: {$ref: "#/components/schemas/DeadLetters"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/dead-letters/{id}:
+    get:
+      operationId: getDeadLetter
+      summary: One dead letter with its bytes, which may hold contact details
+      parameters:
+        - {name: id, in: path, required: true, schema: {type: string, example: "0:17"}}
+      responses:
+        "200": {description: The letter., content: {application/json: {schema: {$ref: "#/components/schemas/DeadLetter"}}}}
+        "404": {$ref: "#/components/responses/Unknown"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/webhooks:
+    get:
+      operationId: listEndpoints
+      summary: The webhook endpoints and their health
+      responses:
+        "200": {description: Those of this process's configuration., content: {application/json: {schema: {$ref: "#/components/schemas/Endpoints"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/webhooks/{name}/enable:
+    post:
+      operationId: enableEndpoint
+      summary: Let a disabled endpoint go on from where it stopped
+      parameters:
+        - {name: name, in: path, required: true, schema: {type: string}}
+      responses:
+        "202": {description: Kafka has it., content: {application/json: {schema: {$ref: "#/components/schemas/Enabled"}}}}
+        "404": {$ref: "#/components/responses/Unknown"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/deliveries:
+    get:
+      operationId: listDeliveries
+      summary: The webhook delivery log
+      parameters:
+        - {name: endpoint, in: query, schema: {type: string}}
+        - {name: invoice_id, in: query, schema: {type: string}}
+        - {name: failed, in: query, description: Only the attempts that did not deliver., schema: {type: boolean}}
+        - $ref: "#/components/parameters/Limit"
+        - $ref: "#/components/parameters/Cursor"
+      responses:
+        "200": {description: The newest first., content: {application/json: {schema: {$ref: "#/components/schemas/Deliveries"}}}}
+        default: {$ref: "#/components/responses/Error"}
+
+components:
+  securitySchemes:
+    bearer: {type: http, scheme: bearer, description: The value of api_token. Without one the service listens on loopback only.}
+  parameters:
+    Limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 500, default: 50}}
+    Cursor: {name: cursor, in: query, description: The next_cursor of the page before., schema: {type: string}}
+    IdempotencyKey:
+      name: Idempotency-Key
+      in: header
+      description: Becomes the order's event id. A repeat for the same invoice has no further effect.
+      schema: {type: string, pattern: "^[!-~]{1,255}$"}
+  requestBodies:
+    Note:
+      content:
+        application/json:
+          schema:
+            type: object
+            additionalProperties: false
+            properties:
+              note: {type: string, maxLength: 500, description: One line. It is kept for ever.}
+  responses:
+    Unknown:
+      description: There is no such thing, in all that Kafka holds.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    Error:
+      description: >-
+        400 for a wrong parameter or body; 401 without the token; 403 for a foreign Host or a cross-site request;
+        409 if several customers have the id; 503 if Kafka does not answer, or the projection is too far behind to tell.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+  schemas:
+    Error:
+      type: object
+      required: [error]
+      properties:
+        error: {type: string}
+    Time: {type: string, format: date-time}
+    Now: {type: string, format: date-time, description: The service's clock.}
+    Count: {type: integer, format: int64}
+    Amount: {type: integer, format: int64, description: In minor units.}
+    NextCursor: {type: string, description: Absent on the last page.}
+    State: {type: string, enum: [open, recovered, stopped, ignored]}
+    Status: {type: string, enum: [on_hold, past_due, active, paused, unpaid, cancelled]}
+    Freshness:
+      type: object
+      required: [current, behind]
+      properties:
+        current: {type: boolean, description: The answer has all that was committed when it was asked for.}
+        behind: {type: integer, format: int64, description: Offsets still to read.}
+        problem: {type: string}
+    Chain:
+      type: object
+      required: [invoice_id, customer_id, state, amount, currency, amount_text, attempts, failed_at, updated_at]
+      properties:
+        invoice_id: {type: string}
+        customer_id: {type: string}
+        subscription_id: {type: string}
+        charge_id: {type: string, description: The gateway's name for recoup's capture.}
+        state: {$ref: "#/components/schemas/State"}
+        reason: {type: string, description: That of the event that closed the chain.}
+        waiting_for: {type: string, enum: [attempt, gateway, payment_method, provider]}
+        attention: {type: string, enum: [outcome_unknown, overpaid]}
+        decline_code: {type: string, description: The latest.}
+        policy: {type: string}
+        amount: {$ref: "#/components/schemas/Amount"}
+        currency: {type: string}
+        amount_text: {type: string, example: USD 19.00}
+        attempts: {type: integer}
+        failed_at: {$ref: "#/components/schemas/Time"}
+        next_attempt_at: {$ref: "#/components/schemas/Time"}
+        closed_at: {$ref: "#/components/schemas/Time"}
+        updated_at: {$ref: "#/components/schemas/Time"}
+    Chains:
+      type: object
+      required: [now, projection, chains]
+      properties:
+        now: {$ref: "#/components/schemas/Now"}
+        projection: {$ref: "#/components/schemas/Freshness"}
+        chains: {type: array, items: {$ref: "#/components/schemas/Chain"}}
+        next_cursor: {$ref: "#/components/schemas/NextCursor"}
+        too_broad: {type: boolean, description: Over 1000 ids of one kind start with q. Only the first 1000 were searched.}
+    RecoveryEvent:
+      type: object
+      description: A record of recovery.events. events.md has its other fields.
+      additionalProperties: true
+      required: [event_id, type, occurred_at, sequence, explanation]
+      properties:
+        event_id: {type: string}
+        type: {type: string, example: recovery.attempt_failed}
+        occurred_at: {$ref: "#/components/schemas/Time"}
+        sequence: {type: integer}
+        explanation: {type: string}
+        reason: {type: string}
+        attempt: {type: integer}
+        attempt_id: {type: string}
+        trigger: {type: string, enum: [retry, method_updated, manual]}
+        verdict: {type: string, enum: [soft, hard]}
+        next_attempt_at: {$ref: "#/components/schemas/Time"}
+    StatusEvent:
+      type: object
+      description: A record of subscription.status. events.md has its other fields.
+      additionalProperties: true
+      required: [event_id, occurred_at, status, reason, version]
+      properties:
+        event_id: {type: string}
+        occurred_at: {$ref: "#/components/schemas/Time"}
+        status: {$ref: "#/components/schemas/Status"}
+        reason: {type: string}
+        version: {type: integer, format: int64}
+        next_billing_at: {$ref: "#/components/schemas/Time"}
+    Invoice:
+      type: object
+      required: [now, projection, chain, timeline]
+      properties:
+        now: {$ref: "#/components/schemas/Now"}
+        projection: {$ref: "#/components/schemas/Freshness"}
+        chain: {$ref: "#/components/schemas/Chain"}
+        timeline: {type: array, description: The oldest first., items: {$ref: "#/components/schemas/RecoveryEvent"}}
+        subscription: {$ref: "#/components/schemas/StatusEvent"}
+    Subscription:
+      type: object
+      required: [now, projection, subscription_id, customer_id, statuses, chains]
+      properties:
+        now: {$ref: "#/components/schemas/Now"}
+        projection: {$ref: "#/components/schemas/Freshness"}
+        subscription_id: {type: string}
+        customer_id: {type: string}
+        status: {$ref: "#/components/schemas/Status"}
+        statuses: {type: array, description: The latest 200., items: {$ref: "#/components/schemas/StatusEvent"}}
+        chains: {type: array, description: The latest 200., items: {$ref: "#/components/schemas/Chain"}}
+    Accepted:
+      type: object
+      required: [event_id, order, invoice_id, customer_id, at, paused]
+      properties:
+        event_id: {type: string}
+        order: {type: string, enum: [retry, stop]}
+        invoice_id: {type: string}
+        customer_id: {type: string}
+        at: {$ref: "#/components/schemas/Time"}
+        paused: {type: boolean, description: A retry will wait until charging is resumed.}
+    Pause:
+      type: object
+      required: [paused]
+      properties:
+        paused: {type: boolean}
+        at: {$ref: "#/components/schemas/Time"}
+        note: {type: string}
+    Charging:
+      type: object
+      required: [paused, history]
+      properties:
+        now: {$ref: "#/components/schemas/Now"}
+        paused: {type: boolean}
+        at: {$ref: "#/components/schemas/Time"}
+        note: {type: string}
+        history: {type: array, description: The latest first., items: {$ref: "#/components/schemas/Pause"}}
+        changed: {type: boolean, description: In the answer to an action. False if it was already so.}
+    Sum:
+      type: object
+      required: [count, amount, amount_text]
+      properties:
+        count: {$ref: "#/components/schemas/Count"}
+        amount: {$ref: "#/components/schemas/Amount"}
+        amount_text: {type: string}
+    Outcome:
+      type: object
+      required: [state, reason, count, amount, amount_text]
+      properties:
+        state: {$ref: "#/components/schemas/State"}
+        reason: {type: string}
+        count: {$ref: "#/components/schemas/Count"}
+        amount: {$ref: "#/components/schemas/Amount"}
+        amount_text: {type: string}
+    Day:
+      type: object
+      required: [date, failed, recovered]
+      properties:
+        date: {type: string, format: date, description: In UTC.}
+        failed: {$ref: "#/components/schemas/Sum"}
+        recovered: {$ref: "#/components/schemas/Sum"}
+    Currency:
+      type: object
+      required: [currency, decimals, at_risk, recovered, stopped, ignored, outcomes, days]
+      properties:
+        currency: {type: string}
+        decimals: {type: integer}
+        at_risk: {$ref: "#/components/schemas/Sum"}
+        recovered: {$ref: "#/components/schemas/Sum"}
+        stopped: {$ref: "#/components/schemas/Sum"}
+        ignored: {$ref: "#/components/schemas/Sum"}
+        outcomes: {type: array, items: {$ref: "#/components/schemas/Outcome"}}
+        days: {type: array, description: Days on which nothing happened are left out., items: {$ref: "#/components/schemas/Day"}}
+    Due:
+      type: object
+      description: Open chains by their next attempt, to the minute. Each count leaves out those before it.
+      required: [overdue, next_hour, next_day, next_week, later]
+      properties:
+        overdue: {$ref: "#/components/schemas/Count"}
+        next_hour: {$ref: "#/components/schemas/Count"}
+        next_day: {$ref: "#/components/schemas/Count"}
+        next_week: {$ref: "#/components/schemas/Count"}
+        later: {$ref: "#/components/schemas/Count"}
+    Overview:
+      type: object
+      required: [now, projection, retries_enabled, sandbox, currencies, due, unknown_outcomes, overpaid, dead_letters]
+      properties:
+        now: {$ref: "#/components/schemas/Now"}
+        projection: {$ref: "#/components/schemas/Freshness"}
+        retries_enabled: {type: boolean, description: By this process's configuration.}
+        sandbox: {type: boolean, description: By this process's configuration.}
+        currencies: {type: array, items: {$ref: "#/components/schemas/Currency"}}
+        due: {$ref: "#/components/schemas/Due"}
+        unknown_outcomes: {$ref: "#/components/schemas/Count"}
+        overpaid: {$ref: "#/components/schemas/Count"}
+        dead_letters: {$ref: "#/components/schemas/Count"}
+    Bucket:
+      type: object
+      required: [name, delay_seconds, waiting]
+      properties:
+        name: {type: string, example: 12h}
+        delay_seconds: {type: number}
+        waiting: {$ref: "#/components/schemas/Count"}
+        estimated: {type: boolean, description: The count was scaled up from the oldest records.}
+        next_at: {$ref: "#/components/schemas/Time"}
+    Buckets:
+      type: object
+      required: [now, buckets]
+      properties:
+        now: {$ref: "#/components/schemas/Now"}
+        buckets: {type: array, items: {$ref: "#/components/schemas/Bucket"}}
+    DeadLetter:
+      type: object
+      description: A list leaves out now, key, value and value_base64.
+      required: [id, parked_at, error, topic, partition, offset]
+      properties:
+        now: {$ref: "#/components/schemas/Now"}
+        id: {type: string}
+        parked_at: {$ref: "#/components/schemas/Time"}
+        error: {type: string}
+        topic: {type: string}
+        partition: {type: integer}
+        offset: {type: integer, format: int64}
+        truncated: {type: boolean}
+        key: {type: string}
+        value: {type: string, description: The bytes if they are UTF-8.}
+        value_base64: {type: string, format: byte, description: The bytes otherwise.}
+    DeadLetters:
+      type: object
+      required: [now, projection, dead_letters]
+      properties:
+        now: {$ref: "#/components/schemas/Now"}
+        projection: {$ref: "#/components/schemas/Freshness"}
+        dead_letters: {type: array, items: {$ref: "#/components/schemas/DeadLetter"}}
+        next_cursor: {$ref: "#/components/schemas/NextCursor"}
+    Spell:
+      type: object
+      required: [since, reason]
+      properties:
+        since: {$ref: "#/components/schemas/Time"}
+        reason: {type: string}
+    Endpoint:
+      type: object
+      required: [name, origin, state, behind]
+      properties:
+        name: {type: string}
+        origin: {type: string, description: The scheme and host of its URL.}
+        events: {type: array, items: {type: string}}
+        state: {type: string, enum: [new, healthy, failing, disabled]}
+        failing: {$ref: "#/components/schemas/Spell"}
+        disabled: {$ref: "#/components/schemas/Spell"}
+        behind: {type: integer, format: int64, description: Offsets that wait for it. Not each is a delivery.}
+    Endpoints:
+      type: object
+      required: [now, endpoints]
+      properties:
+        now: {$ref: "#/components/schemas/Now"}
+        endpoints: {type: array, items: {$ref: "#/components/schemas/Endpoint"}}
+    Enabled:
+      type: object
+      required: [name, changed]
+      properties:
+        name: {type: string}
+        changed: {type: boolean, description: False if it was not disabled.}
+    Delivery:
+      type: object
+      required: [endpoint, event_id, type, occurred_at, at, attempt, outcome, duration_ms]
+      properties:
+        endpoint: {type: string}
+        event_id: {type: string}
+        type: {type: string}
+        occurred_at: {$ref: "#/components/schemas/Time"}
+        customer_id: {type: string}
+        subscription_id: {type: string}
+        invoice_id: {type: string}
+        source:
+          type: object
+          properties: {topic: {type: string}, partition: {type: integer}, offset: {type: integer, format: int64}}
+        at: {$ref: "#/components/schemas/Time"}
+        attempt: {type: integer}
+        replay: {type: boolean}
+        outcome: {type: string, enum: [delivered, retrying, exhausted, held, dropped]}
+        status: {type: integer, description: The HTTP status if there was an answer.}
+        error: {type: string}
+        duration_ms: {type: integer, format: int64}
+        next_attempt_at: {$ref: "#/components/schemas/Time"}
+    Deliveries:
+      type: object
+      required: [now, projection, deliveries]
+      properties:
+        now: {$ref: "#/components/schemas/Now"}
+        projection: {$ref: "#/components/schemas/Freshness"}
+        deliveries: {type: array, items: {$ref: "#/components/schemas/Delivery"}}
+        next_cursor: {$ref: "#/components/schemas/NextCursor"}
