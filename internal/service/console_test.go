@@ -1,0 +1,103 @@
+package service_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/recoup/recoup/internal/testkit/browser"
+	"github.com/recoup/recoup/internal/testkit/rig"
+	"github.com/recoup/recoup/schemas"
+)
+
+func TestTheConsoleInABrowser(t *testing.T) {
+	t.Parallel()
+	tab := browser.Open(t)
+	s := newSite(rig.New(t))
+	p := s.start("api_token: " + token)
+	atBothWidths := func(name string) {
+		t.Helper()
+		for _, width := range []int{360, 1280} {
+			tab.Resize(width)
+			tab.Check(name)
+		}
+	}
+
+	tab.Resize(1280)
+	tab.Go(p.url)
+	tab.Enter("[name=token]", "wrong")
+	tab.See("That token was not accepted")
+	atBothWidths("token")
+	tab.Enter("[name=token]", token)
+	tab.See("No payment has failed yet", "1 Mar 2027, 09:00")
+	atBothWidths("empty")
+	if kept := tab.Eval("[localStorage.length, document.cookie, location.href, sessionStorage.length]"); kept != "0,,"+p.url+"/,1" {
+		t.Errorf("the token must be kept for the tab only: %s", kept)
+	}
+
+	// The page fills by itself. Markup in an id or a note stays text.
+	markup := `<b>bold</b>/?#` + strings.Repeat("x", 60)
+	dinar := s.Failure(markup, "")
+	dinar.Amount, dinar.Currency = 5000, "KWD"
+	s.Fail(s.Failure("a", "succeeded"), s.Failure("b", ""), dinar)
+	s.Produce(&kgo.Record{Topic: s.Name("invoice.voided"), Value: []byte(`{"email":"someone@example.com"}`)})
+	s.AwaitCount(schemas.RecoveryStarted, 3)
+	tab.See("USD 38.00", "2 open chains", "in 12 h", "1 of 15 in use", "Endpoint shop")
+	atBothWidths("overview")
+	tab.Click(".tabs a", "KWD")
+	tab.See("KWD 5.000\n1 open chain")
+
+	tab.Enter("[name=q]", "cus_a")
+	tab.See("Next attempt in 12 h, on 1 Mar, 21:00 UTC", "soft decline")
+	tab.Click("main button", "Retry now")
+	tab.See("Charge USD 19.00 now?")
+	atBothWidths("question")
+	tab.Click("dialog button", "Retry now")
+	s.Await("a", schemas.RecoveryRecovered)
+	tab.Click("a", "sub_a")
+	tab.See("Active", "On hold")
+	atBothWidths("subscription")
+	tab.Click("a", "in_a")
+	tab.See("Charged USD 19.00 on 1 Mar, 09:00 UTC, by an operator’s retry", "Attempt 1 succeeded")
+
+	tab.Click("header a", "Chains")
+	tab.See("in_b", "in_"+markup)
+	atBothWidths("chains")
+	tab.Click("td a", "in_<b>")
+	tab.Click("main button", "Stop chain")
+	tab.Enter("[name=note]", markup)
+	s.Await(markup, schemas.RecoveryStopped)
+	tab.Click("header button", "Pause charging")
+	tab.Enter("[name=note]", "the gateway is being moved")
+	tab.See("All charging is paused", "the gateway is being moved", "Chain stopped", "Note: "+markup)
+	atBothWidths("invoice")
+	if tab.Eval("document.querySelectorAll('b').length") != "0" {
+		t.Error("a user's text became markup")
+	}
+	tab.Click("header button", "Resume charging")
+	tab.Click("dialog button", "Resume charging")
+	tab.See("Pause charging")
+
+	tab.Click("header a", "Webhooks")
+	tab.See("Healthy", "subscription.active", "Delivered")
+	atBothWidths("webhooks")
+	tab.Click("header a", "Dead letters")
+	tab.See("is required")
+	if strings.Contains(tab.Eval("document.body.textContent"), "someone@") {
+		t.Error("a dead letter's bytes are on the page unasked")
+	}
+	tab.Click("button", "Show bytes")
+	tab.See("someone@example.com")
+	atBothWidths("letter")
+	tab.Click("dialog button", "Close")
+
+	tab.Go(p.url + "/#/invoices/in_nope")
+	tab.See("Not found", "no failed payment")
+	tab.Enter("[name=q]", "nobody")
+	tab.See("No chain matches")
+	p.stop()
+	tab.Enter("[name=q]", "later")
+	tab.See("recoup does not answer")
+	atBothWidths("down")
+}

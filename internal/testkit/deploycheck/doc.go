@@ -1,0 +1,3 @@
+// Package deploycheck tests the compose file and the API's description against a built binary. It is a module of its
+// own, so that its validators stay out of recoup's go.mod and of `go test ./...`. .ci/operations runs it.
+package deploycheck
