@@ -92,7 +92,7 @@ func (p *Policy) nextLearned(s *Situation, free slots) Next {
 	// Counting from the grid gives the same time even if the previous attempt ran late.
 	previous := s.Previous
 	if s.Used > 0 {
-		previous = l.grid.time(l.grid.hour(previous))
+		previous = l.grid.time(l.hour(previous))
 	}
 	gap := func(hour int) float64 { return l.time(hour).Sub(previous).Hours() }
 	best, top := 0, 0.0

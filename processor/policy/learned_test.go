@@ -78,6 +78,14 @@ func TestLearnedAttemptsBunchOnlyIfTheModelAllows(t *testing.T) {
 	}
 }
 
+func TestADebitsOnlyRetryWaitsForTheBestHour(t *testing.T) {
+	m, f := modelOf(t, 0, `{"odds":6,"when":[{"feature":"age","from":300,"to":301}]}`), failure("insufficient_funds")
+	f.PaymentMethod.Type = schemas.MethodACSS
+	if next := firstNext(learned(t, m, Settings{}), f); int(next.At.Sub(monday).Hours()) != 300 {
+		t.Errorf("%+v", next)
+	}
+}
+
 // The naive twin tries every set of three hours in a short window.
 func TestLearnedTimesAreNearlyTheBestOfAll(t *testing.T) {
 	const window = 50

@@ -28,7 +28,7 @@ func (p *Policy) nextSmart(s Situation, end time.Time) (Next, bool) {
 		return Next{Why: whyNoRoom}, false
 	}
 	seed, left := seedOf(s.Failure.InvoiceID), p.maxAttempts-s.Used
-	if free, ok := slotsFor(&s, end, left, seed); ok {
+	if free, ok := slotsFor(&s, end, p.usable(&s, left), seed); ok {
 		if n, ok := p.explored(&s, free); ok {
 			return n, true
 		}
@@ -41,6 +41,14 @@ func (p *Policy) nextSmart(s Situation, end time.Time) (Next, bool) {
 		n.Why += ", as model " + p.model.ID() + " leaves the choice to the priors"
 	}
 	return n, true
+}
+
+// usable is how many of the attempts that are left a bank's scheme will allow.
+func (p *Policy) usable(s *Situation, left int) int {
+	if limit, isDebit := p.DebitRetries(s.Method); isDebit {
+		return min(left, max(limit-s.Used, 1))
+	}
+	return left
 }
 
 func (p *Policy) nextByPriors(s Situation, end time.Time, left int, seed uint64) Next {

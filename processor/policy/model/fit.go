@@ -28,22 +28,27 @@ func Fit(ctx context.Context, chains [][]Attempt) (*Model, error) {
 	for i := range first.weights {
 		first.weights[i], _ = first.belief(i)
 	}
+	for _, e := range s.segments {
+		if len(e.pattern) == 1 && e.pattern[0].column.name == "category" {
+			s.pinned = append(s.pinned, e)
+		}
+	}
+	s.pinned = s.pinned[min(len(s.pinned), 1):] // the base odds serve the commonest category
+	for _, e := range s.pinned {
+		first = first.with(e, 0)
+	}
 	first.solve(s.table, math.Inf(-1))
 	s.adopt(first)
-	for range mostRounds {
-		if err := ctx.Err(); err != nil {
-			return nil, err
+	s.settle(ctx)
+	for _, c := range s.columns {
+		if c.scope != ofChain {
+			s.relearn(ctx, c)
 		}
-		before := s.best
-		s.grow()
-		s.prune()
-		s.revise()
-		if s.best == before {
-			s.shorten()
-		}
-		if s.best == before {
-			break
-		}
+	}
+	s.pinned = nil
+	s.settle(ctx)
+	if err := ctx.Err(); err != nil {
+		return nil, err
 	}
 	return s.model(), nil
 }
@@ -55,6 +60,8 @@ type search struct {
 	best      *regression
 	forecasts []forecast
 	excesses  []excess
+	// pinned give each category its own odds until the end, so that no band is bent to stand in for them.
+	pinned []*effect
 	// kinds are the sets of features that best uses.
 	kinds map[string]bool
 	// rejected holds the estimated gain at which a change was last tried in vain.
@@ -105,97 +112,32 @@ func (s *search) try(r *regression) bool {
 	return true
 }
 
-// offer tries a pattern in place of the effect at index, or beside the others if that is negative.
-func (s *search) offer(p proposal, index int) {
-	name := p.pattern.rule().Says
-	if slices.ContainsFunc(s.best.effects, func(e *effect) bool { return e.pattern.rule().Says == name }) {
-		return
+// offer tries a pattern in place of old, which may be nil, and reports whether it was adopted.
+func (s *search) offer(p proposal, old *effect) bool {
+	name, weight := p.pattern.rule().Says, 0.0
+	for _, e := range s.best.effects {
+		if e.pattern.rule().Says == name {
+			return false
+		}
 	}
-	weight := 0.0
-	if index >= 0 {
-		name, weight = name+"\n"+s.best.effects[index].pattern.rule().Says, s.best.weights[firstEffect+index]
+	if old != nil {
+		name, weight = name+"\n"+old.pattern.rule().Says, s.weight(old)
 	}
 	if gain, tried := s.rejected[name]; tried && p.gain < 1.1*gain+1 {
-		return
+		return false
 	}
-	if !s.try(s.best.replace(index, s.effect(p.pattern), weight)) {
-		s.rejected[name] = p.gain
+	if s.try(s.best.without(old).with(s.effect(p.pattern), weight)) {
+		return true
 	}
-}
-
-// grow adds rules. Many seeds are views of one pattern, so each is measured afresh against the rules added before it.
-func (s *search) grow() {
-	refined := 0
-	for _, seed := range s.seeds() {
-		if refined == seedsPerRound || len(s.best.effects) == mostRules {
-			return
-		}
-		var now excess
-		for row, e := range s.excesses {
-			now.add(e, seed.pattern.holds(s.row(row)))
-		}
-		if now.gain(1) < 0.7*seed.gain {
-			continue
-		}
-		refined++
-		if p := s.refine(seed.pattern, s.excesses, 1); s.promises(p) {
-			s.offer(p, -1)
-		}
-	}
-}
-
-// prune drops the rules that later ones have made needless.
-func (s *search) prune() {
-	for _, e := range slices.Clone(s.best.effects) {
-		i := slices.Index(s.best.effects, e)
-		weight, rest := s.best.weights[firstEffect+i], s.best.replace(i, nil, 0)
-		if weight*weight/s.best.variance(firstEffect+i)/2 < 1.3*(s.best.cost()-rest.cost()) {
-			s.try(rest)
-		}
-	}
-}
-
-// revise looks again at each rule's conditions, which were chosen before the later rules were known.
-func (s *search) revise() {
-	excesses := make([]excess, len(s.excesses))
-	for _, e := range slices.Clone(s.best.effects) {
-		// Measuring as if the rule were gone finds a band's ends best, and measuring close to it finds its shape.
-		for _, skew := range []float64{1, 0} {
-			i := slices.Index(s.best.effects, e)
-			if i < 0 {
-				break
-			}
-			copy(excesses, s.excesses)
-			for j, row := range e.rows {
-				own, f := s.best.weights[firstEffect+i]*float64(e.parts[j]), s.forecasts[row]
-				if skew == 0 {
-					excesses[row].slope += own * excesses[row].curve
-				} else {
-					excesses[row] = forecast{f.logOdds - own, f.canPay}.excess(s.attempts[row].Succeeded)
-				}
-			}
-			s.offer(s.refine(e.pattern, excesses, skew), i)
-		}
-	}
-}
-
-// shorten tries each rule without each of its conditions. The estimates miss a needless one that the other rules
-// have adjusted to, and a band that only stands in for its segment would be a false pattern.
-func (s *search) shorten() {
-	for _, e := range slices.Clone(s.best.effects) {
-		for _, t := range e.pattern {
-			if i := slices.Index(s.best.effects, e); i >= 0 && len(e.pattern) > 1 {
-				s.offer(proposal{pattern: e.pattern.without(t.column)}, i)
-			}
-		}
-	}
+	s.rejected[name] = p.gain
+	return false
 }
 
 // withPriors gives the priors the weight that the data leaves them. Thin data leaves them much, and they are dropped
 // if the evidence against them is twenty to one.
 func (s *search) withPriors() *regression {
 	const leastWeight = 0.15
-	r := s.best.replace(-1, s.effect(nil), 0)
+	r := s.best.with(s.effect(nil), 0)
 	r.solve(s.table, math.Inf(-1))
 	last := len(r.weights) - 1
 	_, precision := r.belief(last)

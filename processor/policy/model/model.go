@@ -48,7 +48,7 @@ func Parse(text []byte) (*Model, error) {
 		return nil, fmt.Errorf("it is not a whole model file (%w); make one with `recoup train`", err)
 	case f.Format != format:
 		return nil, errors.New("it is not a model file; make one with `recoup train`")
-	case f.Version != version:
+	case f.Version != version && (err == nil || f.Version != 0):
 		return nil, fmt.Errorf("it has version %d, and this release reads version %d; upgrade recoup, or train again", f.Version, version)
 	case err == nil:
 		err = f.bind()

@@ -37,6 +37,15 @@ func (t *table) effect(p pattern) *effect {
 	return e
 }
 
+// gain estimates what the effect would add to the log-likelihood.
+func (e *effect) gain(excesses []excess) float64 {
+	var sum excess
+	for i, row := range e.rows {
+		sum.add(excesses[row], float64(e.parts[i]))
+	}
+	return sum.gain(1)
+}
+
 // regression is a logistic regression in which a share of chains never pays. Without that share, the later attempts,
 // which only the worse chains reach, would make late times look bad.
 type regression struct {
@@ -61,15 +70,18 @@ func (r *regression) belief(parameter int) (mean, precision float64) {
 	return 0, ridge
 }
 
-// replace returns a copy, still to be fitted, without the effect at index (none if negative) and with e (none if nil).
-func (r *regression) replace(index int, e *effect, weight float64) *regression {
-	next := &regression{effects: slices.Clone(r.effects), weights: slices.Clone(r.weights)}
-	if index >= 0 {
-		next.effects = slices.Delete(next.effects, index, index+1)
-		next.weights = slices.Delete(next.weights, firstEffect+index, firstEffect+index+1)
-	}
-	if e != nil {
-		next.effects, next.weights = append(next.effects, e), append(next.weights, weight)
+// with returns a copy, still to be fitted, that has one more effect.
+func (r *regression) with(e *effect, weight float64) *regression {
+	return &regression{effects: append(slices.Clone(r.effects), e), weights: append(slices.Clone(r.weights), weight)}
+}
+
+// without returns a copy, still to be fitted, that lacks some effects.
+func (r *regression) without(gone ...*effect) *regression {
+	next := &regression{weights: slices.Clone(r.weights[:firstEffect])}
+	for i, e := range r.effects {
+		if !slices.Contains(gone, e) {
+			next.effects, next.weights = append(next.effects, e), append(next.weights, r.weights[firstEffect+i])
+		}
 	}
 	return next
 }
