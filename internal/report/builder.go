@@ -25,6 +25,7 @@ type dimension struct {
 	key         func(*history.Chain) string
 }
 
+// dimensions begins with the reason, which has a table of its own kind.
 var dimensions = []dimension{
 	{"reason", "how it ended", func(c *history.Chain) string { return cmp.Or(string(c.Reason), string(c.Outcome)) }},
 	{"category", "first decline's category", func(c *history.Chain) string { return string(c.FirstCategory) }},

@@ -18,7 +18,7 @@ type Report struct {
 	// Overpaid chains are also in Total. Ignored failures are not.
 	Overpaid Apart `json:"overpaid"`
 	Ignored  Apart `json:"ignored"`
-	// By holds the groups of each of the Dimensions.
+	// By holds the groups of each dimension, such as country.
 	By             map[string][]Group `json:"by"`
 	ByAttempt      []Attempt          `json:"by_attempt"`
 	TimeToRecovery Waits              `json:"time_to_recovery"`

@@ -38,8 +38,8 @@ func text(t *testing.T, write func(io.Writer) error) string {
 }
 
 func TestEveryOutcomeIsCountedApart(t *testing.T) {
-	paid := func(by string, amount, attempts int64, hours time.Duration) history.Chain {
-		return history.Chain{Currency: "USD", Amount: amount, Outcome: history.Recovered, RecoveredBy: by, Attempts: attempts, ClosedAt: start.Add(hours * time.Hour)}
+	paid := func(by string, amount, attempts, hours int64) history.Chain {
+		return history.Chain{Currency: "USD", Amount: amount, Outcome: history.Recovered, RecoveredBy: by, Attempts: attempts, ClosedAt: start.Add(time.Duration(hours) * time.Hour)}
 	}
 	r := build(t,
 		paid(history.ByRecoup, 1, 2, 2), paid(history.ByCustomer, 20, 1, 30), paid(history.ByProvider, 300, 0, 100),
@@ -104,7 +104,7 @@ func TestAnExperimentLeavesOutOpenAndObservedChains(t *testing.T) {
 	if e := r.Experiment; math.Abs(e.Lift.Value-0.5) > 1e-9 || math.Abs(e.Lift.Low-0.32) > 0.015 || math.Abs(e.Lift.High-0.71) > 0.015 || e.Treatment.Open != 50 {
 		t.Errorf("%+v, lift %+v", e, e.Lift)
 	}
-	if got := text(t, r.WriteText); !strings.Contains(got, "over control: +50.0%") {
+	if got := text(t, r.WriteText); !strings.Contains(got, "+50.0% (+3") {
 		t.Error(got)
 	}
 }

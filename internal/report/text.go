@@ -27,7 +27,7 @@ func (r *Report) WriteText(w io.Writer) error {
 		if i == 0 {
 			fmt.Fprintln(out)
 		}
-		fmt.Fprintf(out, "  %-24s %10s  %s\n", f.Name, f.Value, f.Detail)
+		fmt.Fprintf(out, "  %-20s %10s  %s\n", f.Name, f.Value, f.Detail)
 	}
 	for _, note := range v.Notes {
 		fmt.Fprintf(out, "\n%s\n", printable(note))

@@ -59,15 +59,15 @@ func (r *Report) view() view {
 		{"Recovery rate", percent(t.Chains.Recovered, t.Chains.Closed()), number(t.Chains.Recovered) + " of " + number(t.Chains.Closed()) + " closed chains"},
 		{"By recoup's attempts", percent(t.Chains.ByRecoup, t.Chains.Closed()), number(t.Chains.ByRecoup) + " chains; others paid " + number(t.Chains.Recovered-t.Chains.ByRecoup)},
 		{"Still open", number(t.Chains.Open), "not counted as lost"},
-		{"Median time to recovery", duration(r.TimeToRecovery.MedianHours), "90% within " + duration(r.TimeToRecovery.P90Hours)},
+		{"Time to recovery", duration(r.TimeToRecovery.MedianHours), "the median; 90% within " + duration(r.TimeToRecovery.P90Hours)},
 		{"Attempts wasted", number(t.Wasted), "of " + number(t.Attempts) + ", on chains lost or paid by others"},
 	}
 	v.Leading = []table{r.moneyTable()}
 	if r.Experiment != nil {
 		v.Leading = append(v.Leading, r.Experiment.table())
 	}
-	v.Tables = []table{r.attemptTable(), r.TimeToRecovery.table()}
-	for _, d := range dimensions {
+	v.Tables = []table{r.attemptTable(), r.TimeToRecovery.table(), r.reasonTable()}
+	for _, d := range dimensions[1:] {
 		if groups := r.By[d.name]; len(groups) > 1 || groups[0].Key != "" && (d.name != "collector" || groups[0].Key != "recoup") {
 			v.Tables = append(v.Tables, groupTable(d, groups))
 		}
@@ -88,7 +88,12 @@ func (r *Report) period() string {
 	if r.Total.Chains.All == 1 {
 		noun = " chain"
 	}
-	return number(r.Total.Chains.All) + noun + " that failed from " + r.First.Format(layout) + " to " + r.Last.Format(layout) + " (UTC)."
+	first, last := r.First.Format(layout), r.Last.Format(layout)
+	when := "from " + first + " to " + last
+	if first == last {
+		when = "on " + first
+	}
+	return number(r.Total.Chains.All) + noun + " that failed " + when + " (UTC)."
 }
 
 func (r *Report) moneyTable() table {
@@ -132,17 +137,18 @@ func bar(whole int64, parts ...int64) []segment {
 }
 
 func (e *Experiment) table() table {
-	t := table{Title: "Experiment", Head: []string{"Arm", "Closed", "Recovered", "Rate (95% interval)"}}
-	for i, a := range []Arm{e.Control, e.Treatment} {
-		t.Rows = append(t.Rows, row{Cells: []string{[]string{"control", "treatment"}[i], number(a.Closed), number(a.Recovered), a.Rate.AsRate()}})
+	t := table{Title: "Experiment", Head: []string{"Arm", "Closed", "Recovered", "Rate (95% interval)", "Lift (95% interval)"}}
+	arm := func(name string, a Arm, lift string) row {
+		return row{Cells: []string{name, number(a.Closed), number(a.Recovered), a.Rate.AsRate(), lift}}
 	}
-	t.Note = "Lift of treatment over control: " + e.Lift.AsLift() + "."
+	t.Rows = []row{arm("control", e.Control, "baseline"), arm("treatment", e.Treatment, e.Lift.AsLift())}
 	if e.Lift != nil && e.Lift.Low <= 0 && e.Lift.High >= 0 {
-		t.Note += " That may be chance."
+		t.Note = "The difference may be chance. "
 	}
 	if open := e.Control.Open + e.Treatment.Open; open > 0 {
-		t.Note += " Open chains (" + number(open) + ") are left out, which favours the slower arm; end the range one window ago."
+		t.Note += "Open chains (" + number(open) + ") are left out, which flatters the slower arm; end the range one window ago."
 	}
+	t.Note = strings.TrimSpace(t.Note)
 	return t
 }
 
@@ -175,6 +181,19 @@ func (w Waits) table() table {
 	}
 	for _, b := range bands {
 		t.Rows = append(t.Rows, row{[]string{b.Name, number(b.ByRecoup), number(b.ByOthers)}, bar(most, b.ByRecoup, b.ByOthers)})
+	}
+	return t
+}
+
+func (r *Report) reasonTable() table {
+	d, all := dimensions[0], r.Total.Chains.All
+	t := table{Title: "By " + d.title, Head: []string{"Reason", "Chains", "Attempts", "Share"}}
+	for _, g := range r.By[d.name] {
+		c := g.Chains
+		t.Rows = append(t.Rows, row{
+			[]string{g.Key, number(c.All), number(g.Attempts), percent(c.All, all)},
+			bar(all, c.ByRecoup, c.Recovered-c.ByRecoup, c.Open, c.Lost),
+		})
 	}
 	return t
 }
@@ -217,6 +236,8 @@ func duration(hours *float64) string {
 	switch {
 	case hours == nil:
 		return "-"
+	case *hours == 0:
+		return "<1 min"
 	case *hours < 1:
 		return fmt.Sprintf("%.0f min", *hours*60)
 	case *hours < 48:

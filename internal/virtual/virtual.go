@@ -16,7 +16,7 @@ import (
 // World answers a request, made at now, in no time.
 type World func(ctx context.Context, request chain.Request, now time.Time) (chain.Result, error)
 
-// ErrNoAnswer, from a World, leaves a request unanswered for good, and so its chain open.
+// ErrNoAnswer from a World leaves a request unanswered for good, and so its chain open.
 var ErrNoAnswer = errors.New("no answer")
 
 // Run applies each input at its occurred_at, and goes on until no chain waits for anything.
