@@ -102,6 +102,8 @@ func cycle(name string, first, count int, doubt float64, read func(*Attempt) int
 	}
 }
 
+func (f *feature) isTiming() bool { return f.scope != ofChain && f.name != "attempt" }
+
 // value is NaN if the attempt lacks the named signal. A cycle with a signal counts from the signal's value.
 func (f *feature) value(a *Attempt, signalName string) float64 {
 	if signalName == "" {

@@ -11,8 +11,11 @@ import (
 // A rule is kept only if it adds more to the log-likelihood than it costs. Its cost is about the logarithm of the
 // number of such rules that could have been tried, which is why noise seldom pays for one.
 const (
-	ruleCost = 3.5
-	// featureCost is paid once for each set of features: after one country's paydays, another's are less of a surprise.
+	ruleCost = 1.5
+	// timingCost is for a rule that moves attempts. It also keeps a wide band from passing for its segment's own odds.
+	timingCost = 2.0
+	// These are paid once for each set of features: after one country's paydays, another's are less of a surprise.
+	kindCost    = 1.5
 	featureCost = 2.0
 
 	mostRules     = 120
@@ -81,6 +84,12 @@ func (s *search) adopt(r *regression) {
 
 func (p pattern) cost(kindIsKnown bool) float64 {
 	cost := ruleCost
+	if slices.ContainsFunc(p, func(t *term) bool { return t.column.isTiming() }) {
+		cost += timingCost
+	}
+	if !kindIsKnown {
+		cost += kindCost
+	}
 	for _, t := range p {
 		cost += t.cost
 		if !kindIsKnown {

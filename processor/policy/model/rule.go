@@ -99,7 +99,7 @@ func (r *rule) scope() scope {
 
 // isTiming reports whether the rule makes one time better than another.
 func (r *rule) isTiming() bool {
-	return slices.ContainsFunc(r.When, func(c condition) bool { return c.feature.scope != ofChain && c.Feature != "attempt" })
+	return slices.ContainsFunc(r.When, func(c condition) bool { return c.feature.isTiming() })
 }
 
 // bind checks a rule that was read from a file, and finds its features.
