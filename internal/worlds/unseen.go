@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// Unseen holds the worlds that were first run after the learner was finished. It has not been tuned on them.
+// Unseen holds the worlds that the learner has not been tuned on. Move a world to Practice before you tune on it.
 var Unseen = []*World{
 	{
 		Name: "flat-correlated", About: "no pattern; one draw a day; declines change code", Flat: true,
