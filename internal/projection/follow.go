@@ -64,8 +64,7 @@ func (p *Projection) follow(ctx context.Context) error {
 	polling, stop := context.WithCancel(ctx)
 	defer stop()
 	go func() { sleep(polling, recheckEvery, p.recheck); stop() }()
-	ends := map[partition]int64{}
-	for {
+	for backlog := p.measure(ctx); ; {
 		fetches := client.PollRecords(polling, batchRecords)
 		if polling.Err() != nil {
 			return nil
@@ -81,20 +80,34 @@ func (p *Projection) follow(ctx context.Context) error {
 			return fmt.Errorf("update %s: %w", p.path(), err)
 		}
 		p.progress.set(positions)
-		p.metrics.behind.Set(float64(behind(fetches, ends, positions)))
-		if rest := p.pace.rest(time.Since(began), time.Now()); rest > 0 {
+		rest := p.pace.rest(time.Since(began), time.Now())
+		if backlog || unfinished(fetches, positions) {
+			backlog = p.measure(ctx)
+		}
+		if rest > 0 {
 			sleep(polling, rest, p.pace.used)
 		}
 	}
 }
 
-// behind adds what the fetches say of their partitions to ends, and counts the unread offsets.
-func behind(fetches kgo.Fetches, ends map[partition]int64, positions map[partition]position) (n int64) {
-	fetches.EachPartition(func(f kgo.FetchTopicPartition) { ends[partition{f.Topic, f.Partition}] = f.LastStableOffset })
-	for part, end := range ends {
-		n += max(0, end-positions[part].next)
+// unfinished reports whether the fetches have left any of their partitions with more to read.
+func unfinished(fetches kgo.Fetches, positions map[partition]position) (more bool) {
+	fetches.EachPartition(func(f kgo.FetchTopicPartition) {
+		more = more || f.LastStableOffset > positions[partition{f.Topic, f.Partition}].next
+	})
+	return more
+}
+
+// measure sets the backlog's gauge, and reports whether there is a backlog. A fetch knows only its own partitions'.
+func (p *Projection) measure(ctx context.Context) bool {
+	ends, err := p.ends(ctx)
+	if err != nil {
+		return true
 	}
-	return n
+	positions, _, _ := p.progress.get()
+	behind, _ := compare(positions, ends)
+	p.metrics.behind.Set(float64(behind))
+	return behind > 0
 }
 
 // resume leaves a file open that belongs to today's topics, and returns where to read on.

@@ -37,14 +37,9 @@ func (p *Projection) CatchUp(ctx context.Context, patience time.Duration) Freshn
 	defer cancel()
 	for first := true; ; first = false {
 		positions, problem, changed := p.progress.get()
-		f, lost := Freshness{Problem: problem}, !p.fit()
-		for part, end := range wanted {
-			at, ok := positions[part]
-			if !ok || at.topicID != end.topicID {
-				at, lost = position{}, true
-			}
-			f.Behind += max(0, end.next-at.next)
-		}
+		behind, lost := compare(positions, wanted)
+		f := Freshness{Behind: behind, Problem: problem}
+		lost = lost || !p.fit()
 		if !lost && f.Behind == 0 {
 			return Freshness{Current: true}
 		} else if lost && first {
@@ -58,6 +53,18 @@ func (p *Projection) CatchUp(ctx context.Context, patience time.Duration) Freshn
 			return f
 		}
 	}
+}
+
+// compare counts the offsets from positions to ends. lost says that some of them are of topics that are not being read.
+func compare(positions, ends map[partition]position) (behind int64, lost bool) {
+	for part, end := range ends {
+		at, ok := positions[part]
+		if !ok || at.topicID != end.topicID {
+			at, lost = position{}, true
+		}
+		behind += max(0, end.next-at.next)
+	}
+	return behind, lost
 }
 
 func (p *Projection) fit() bool {

@@ -22,7 +22,7 @@ func newMetrics(r prometheus.Registerer, unknown func() float64) metrics {
 	}, unknown)
 	return metrics{
 		behind: f.NewGauge(prometheus.GaugeOpts{
-			Name: "recoup_projection_behind_offsets", Help: "Offsets that the API's projection has yet to read, as of its last fetch.",
+			Name: "recoup_projection_behind_offsets", Help: "Offsets that the API's projection has yet to read, as of its last batch.",
 		}),
 		rebuilds: f.NewCounter(prometheus.CounterOpts{
 			Name: "recoup_projection_rebuilds_total", Help: "Times that the API's projection was thrown away and built again.",

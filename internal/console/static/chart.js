@@ -1,7 +1,7 @@
 // The recovery chart: what failed and what was recovered on each day, in one currency.
 
 import { h } from './dom.js';
-import { date } from './format.js';
+import { count, date } from './format.js';
 
 const day = 86_400_000;
 const compact = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 3 });
@@ -19,7 +19,7 @@ export function chart(currency, now, days) {
   const size = step(highest);
   const lines = Math.ceil(highest / size);
   const bar = (tone, sum) => h(`i.${tone}`, { style: `height:${sum?.amount > 0 ? Math.max(1, (100 * sum.amount) / (lines * size)) : 0}%` });
-  const figure = (tone, name, sum) => h('', h(`i.key.${tone}`), `${name} ${sum.amount_text} (${sum.count})`);
+  const figure = (tone, name, sum) => h('', h(`i.key.${tone}`), `${name} ${sum.amount_text} (${count(sum.count)})`);
 
   return h('.chart',
     h('.gridlines', { 'aria-hidden': 'true' }, Array.from({ length: lines + 1 }, (_, i) =>

@@ -51,7 +51,7 @@ function summary(c, now, paused) {
   if (c.attention === 'overpaid') return ['Money was captured that may not be owed', 'Check the gateway, and refund it if so. The timeline says why.'];
   if (c.attention) return ['An attempt has no known outcome', 'Nothing else is charged for this invoice until the gateway, or an event that names the attempt, says how it ended.'];
   if (c.state === 'ignored') return [`Not retried: ${words(c.reason)}`, 'The failure opened no chain, and recoup has charged nothing.'];
-  if (c.state === 'stopped') return [`Stopped on ${closed}: ${words(c.reason)}`, `${failed} It will make no more.`];
+  if (c.state === 'stopped') return [`Stopped on ${closed}: ${words(c.reason)}`, `${failed} Nothing further is charged.`];
   if (c.state === 'recovered') return [recoveries[c.reason] ? `Charged ${c.amount_text} on ${closed}, ${recoveries[c.reason]}` : `Paid elsewhere on ${closed}`, failed];
   if (!c.next_attempt_at) return [waits[c.waiting_for] ?? 'No attempt is scheduled', failed];
   const verb = Date.parse(c.next_attempt_at) > Date.parse(now) ? 'Next attempt' : 'An attempt fell due';

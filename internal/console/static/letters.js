@@ -31,7 +31,7 @@ async function show(id) {
     const text = l.value ?? l.value_base64 ?? '';
     open(`Dead letter ${id}`, h('p', l.error), h('pre', { tabindex: 0 }, text.slice(0, most) || '(no value)'),
       h('p.footnote', l.value_base64 && 'The value is not text, so this is base64. ', (l.truncated || text.length > most) && 'Only its start is shown. ',
-        'To send it again, correct the output of ', h('code', `recoup dlq show --raw ${id}`), ' and pass it to ', h('code', 'recoup send'), '.'),
+        'To send it again, correct the output of ', h('code', `recoup dlq show --raw ${id}`), ' and pass it to ', h('code', `recoup send --topic ${l.topic} -`), '.'),
       h('.actions', closeButton('Close')));
   } catch (error) {
     announce(sentence(error.message));
