@@ -21,7 +21,10 @@ func (s *step) startAttempt(inv *invoice, due, end time.Time) {
 	}
 	// If both kinds are due, one charge serves for both.
 	if inv.Next != nil && !inv.Next.At.After(s.now) {
-		a.Slot = inv.Next
+		a.Slot = new(*inv.Next)
+		if s.now.Sub(a.Slot.At) > 15*time.Minute {
+			a.Slot.Probability = 0 // it was the chance of another time, and would mislead training
+		}
 	}
 	if inv.Extra != "" && !inv.ExtraAt.After(s.now) {
 		a.Trigger, inv.Extra, inv.ExtraAt = inv.Extra, "", time.Time{}

@@ -2,7 +2,6 @@ package chain
 
 import (
 	"cmp"
-	"slices"
 	"strconv"
 	"time"
 
@@ -57,12 +56,13 @@ func describeMethod(e *schemas.RecoveryEvent, method *schemas.PaymentMethod) {
 
 // cause returns this step's event that the chain's next move follows from, if there is one.
 func (s *step) cause(inv *invoice) *schemas.RecoveryEvent {
-	for i, e := range slices.Backward(s.effects.Events) {
+	for i := len(s.effects.Events) - 1; i >= 0; i-- {
+		e := &s.effects.Events[i]
 		if e.InvoiceID != inv.key.ID {
 			break
 		}
 		if e.Type == schemas.RecoveryStarted || e.Type == schemas.RecoveryAttemptFailed || e.Type == schemas.RecoveryAttemptSkipped {
-			return &s.effects.Events[i]
+			return e
 		}
 	}
 	return nil

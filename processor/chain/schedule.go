@@ -206,9 +206,9 @@ func (s *step) checkScheduled(inv *invoice, p *policy.Policy, blocked bool) (why
 			}
 		} else if !inv.Next.At.After(s.now) {
 			// It was planned a while ago, and the configuration may have changed.
-			if next, ok := p.Next(s.situation(inv, p)); !ok {
+			if why := p.Forbids(s.situation(inv, p), inv.Next.At); why != "" {
 				inv.Next = nil
-				return next.Why
+				return why
 			}
 		}
 		switch {

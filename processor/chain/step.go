@@ -14,24 +14,29 @@ type step struct {
 	now   time.Time
 	// released allows one gateway request.
 	released bool
-	records  map[Key]*Record
-	saved    []Key
-	isSaved  map[Key]bool
+	records  map[Key]*opened
+	saved    []*opened
 	effects  Effects
+}
+
+// opened is a step's own copy of a record.
+type opened struct {
+	Record
+	saved bool
 }
 
 func (m *Machine) begin(state State, now time.Time) *step {
 	// Milliseconds are what Avro keeps, so every encoding shows the same times.
 	now = now.UTC().Truncate(time.Millisecond)
-	return &step{Machine: m, state: state, now: now, records: map[Key]*Record{}, isSaved: map[Key]bool{}}
+	return &step{Machine: m, state: state, now: now, records: map[Key]*opened{}}
 }
 
 // open returns the step's own copy of a record, which is empty if there was none.
-func (s *step) open(key Key) *Record {
+func (s *step) open(key Key) *opened {
 	if r, ok := s.records[key]; ok {
 		return r
 	}
-	r := s.state.Get(key)
+	r := &opened{Record: s.state.Get(key)}
 	r.Key = key
 	switch key.Kind {
 	case KindInvoice:
@@ -44,8 +49,8 @@ func (s *step) open(key Key) *Record {
 	case KindCustomer:
 		r.Customer = new(orZero(r.Customer))
 	}
-	s.records[key] = &r
-	return &r
+	s.records[key] = r
+	return r
 }
 
 func (s *step) invoice(customerID, id string) *invoice {
@@ -63,26 +68,37 @@ func (s *step) editSubscription(customerID, id string) *subscription {
 }
 
 func (s *step) save(key Key) {
-	if !s.isSaved[key] {
-		s.isSaved[key] = true
-		s.saved = append(s.saved, key)
+	if r := s.open(key); !r.saved {
+		r.saved = true
+		s.saved = append(s.saved, r)
 	}
 }
 
 func (s *step) end() Effects {
-	for _, key := range s.saved {
-		r := *s.open(key)
-		switch key.Kind {
+	s.effects.Writes = make([]Record, 0, len(s.saved))
+	for _, r := range s.saved {
+		switch r.Key.Kind {
 		case KindInvoice:
+			r.Invoice.shed()
 			r.WakeAt, r.ExpiresAt = r.Invoice.wakeAt, r.Invoice.expiry(s.now)
 		case KindCard:
 			r.ExpiresAt = r.Card.expiry(s.now)
 		case KindSubscription, KindCustomer:
 			// These never expire: a cancellation is final, and a version never starts again.
 		}
-		s.effects.Writes = append(s.effects.Writes, r)
+		s.effects.Writes = append(s.effects.Writes, r.Record)
 	}
 	return s.effects
+}
+
+// shed drops what a settled invoice will not need again. Most of the state is such invoices.
+func (inv *invoice) shed() {
+	if inv.Failure == nil || !inv.settled() || inv.Holds || inv.Attempt != nil {
+		return
+	}
+	inv.Failure = new(*inv.Failure)
+	inv.Failure.Billing, inv.Failure.Metadata = nil, nil
+	inv.Previous, inv.DeclinedAt, inv.Drift = time.Time{}, time.Time{}, 0
 }
 
 func (inv *invoice) expiry(now time.Time) time.Time {

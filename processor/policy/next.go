@@ -46,7 +46,7 @@ const (
 // An attempt due exactly at the window's end is inside it.
 func (p *Policy) Next(s Situation) (Next, bool) {
 	if s.Used >= p.maxAttempts {
-		return Next{Why: "the schedule of " + count(p.maxAttempts, "attempt") + " is used up"}, false
+		return Next{Why: p.whyUsedUp()}, false
 	}
 	end := p.WindowEnd(s.Failure, s.Method)
 	if len(p.delays) == 0 {
@@ -74,4 +74,20 @@ func later(a, b time.Time) time.Time {
 		return b
 	}
 	return a
+}
+
+// Forbids says in a lower-case clause why an attempt that was timed earlier, perhaps under another configuration, may
+// not be made at its time. It returns "" if it may.
+func (p *Policy) Forbids(s Situation, at time.Time) string {
+	switch {
+	case s.Used >= p.maxAttempts:
+		return p.whyUsedUp()
+	case at.After(p.WindowEnd(s.Failure, s.Method).Add(s.Drift)):
+		return whyPastWindow
+	}
+	return ""
+}
+
+func (p *Policy) whyUsedUp() string {
+	return "the schedule of " + count(p.maxAttempts, "attempt") + " is used up"
 }
