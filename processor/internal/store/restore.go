@@ -88,6 +88,13 @@ func (s *Store) Apply(records []*kgo.Record) error {
 			err = errors.Join(err, batch.Set(key, r.Value, nil))
 		}
 		next[r.Partition] = r.Offset + 1
+		// Pebble reuses a small batch's memory. A crash before the checkpoints, which go last, only means a replay.
+		if batch.Len() > 256<<10 {
+			if err := s.commit(batch, err); err != nil {
+				return err
+			}
+			batch.Reset()
+		}
 	}
 	for partition, offset := range next {
 		value, encodeErr := binary.Append(nil, binary.BigEndian, checkpoint{s.topicID, offset, time.Now().Unix()})
