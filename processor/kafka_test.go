@@ -84,6 +84,23 @@ func TestAChangedPartitionCountIsRefusedUntilItIsAccepted(t *testing.T) {
 	r.AwaitCount(schemas.RecoveryStopped, 20)
 }
 
+func TestPartitionsAddedUnderARunningServiceAreLeftUnused(t *testing.T) {
+	t.Parallel()
+	r := rig.New(t)
+	r.Config.Kafka.Options = append(r.Config.Kafka.Options, kgo.MetadataMaxAge(300*time.Millisecond))
+	r.Run()
+	r.Fail(r.Failure("1", "succeeded"))
+	r.AwaitApplied()
+	_, err := r.Admin.UpdatePartitions(t.Context(), 5, r.Name(topics.Inbox))
+	r.Must(err)
+	testkit.Eventually(t, "the decider to be given the new partitions", func() bool {
+		groups, err := r.Admin.DescribeGroups(t.Context(), r.Name("recoup.decider"))
+		return err == nil && len(groups.AssignedPartitions()[r.Name(topics.Inbox)]) == 5
+	})
+	r.Clock.Advance(12 * time.Hour)
+	r.Await("1", schemas.RecoveryRecovered)
+}
+
 func TestTwoProcessesCannotShareAFolder(t *testing.T) {
 	t.Parallel()
 	r := rig.New(t)

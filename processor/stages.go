@@ -64,7 +64,7 @@ func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err 
 			return pl, err
 		}
 		pl.add("decider", decider.New(env, decider.Config{
-			Machine: chain.New(p.policies, cfg.Limits.Timeout), Store: state,
+			Machine: chain.New(p.policies, cfg.Limits.Timeout), Store: state, Partitions: partitions,
 			LeastWindow:    cfg.Limits.leastWindow(),
 			GatewayTimeout: cfg.Limits.Timeout, IgnoreOpenTransactions: cfg.Kafka.IgnoreOpenTransactions,
 		}))

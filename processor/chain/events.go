@@ -38,6 +38,9 @@ func (s *step) emitAbout(inv *invoice, f *schemas.PaymentFailed, kind schemas.Ev
 }
 
 func (s *step) emitAttempt(inv *invoice, a *attempt, kind schemas.EventType, reason schemas.Reason, why string) *schemas.RecoveryEvent {
+	if a.Trigger == schemas.ReasonManual && inv.Note != "" {
+		why += " The operator's note: " + strconv.Quote(inv.Note) + "."
+	}
 	e := s.emit(inv, kind, reason, why)
 	e.Attempt, e.AttemptID, e.Trigger = a.Ordinal, AttemptID(inv.key.ID, a.Ordinal), a.Trigger
 	if a.At.IsZero() {

@@ -70,6 +70,9 @@ func (s *step) answered(inv *invoice, attemptID string, r gateway.Result) {
 	} else {
 		s.attemptCard(inv).unreserve(a.SentAt)
 		inv.Attempt = nil
+		if !inv.Open {
+			s.emitAttempt(inv, a, schemas.RecoveryAttemptSkipped, schemas.ReasonNotSent, "The gateway charged nothing: the invoice is no longer payable.")
+		}
 		if r.Status == gateway.AlreadyPaid {
 			s.paid(inv, &payment{At: s.now, MayBeEcho: true})
 		} else if inv.Open {

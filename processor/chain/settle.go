@@ -212,7 +212,7 @@ func (s *step) command(c *Command) {
 		s.emit(inv, schemas.RecoveryAttemptSkipped, schemas.ReasonNotEligible,
 			"A manual retry is not made: "+inv.CollectedBy+" retries this invoice itself."+note).Trigger = schemas.ReasonManual
 	case inv.Extra == "": // otherwise the extra attempt that is already waiting serves for this one too
-		inv.Extra, inv.ExtraAt = schemas.ReasonManual, s.now
+		inv.Extra, inv.ExtraAt, inv.Note = schemas.ReasonManual, s.now, c.Note
 		s.advance(inv)
 	}
 }

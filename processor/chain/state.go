@@ -91,6 +91,8 @@ type invoice struct {
 	// Extra is the cause of an attempt outside the schedule, due at ExtraAt.
 	Extra   schemas.Reason `json:"extra,omitempty"`
 	ExtraAt time.Time      `json:"extra_at,omitzero"`
+	// Note is what the operator said of the last manual retry.
+	Note string `json:"note,omitempty"`
 
 	// Ordinal numbers the attempts; Made leaves out those that never reached the gateway.
 	Ordinal int `json:"ordinal,omitempty"`

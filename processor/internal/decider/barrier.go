@@ -79,10 +79,13 @@ func (b *barrier) run(ctx context.Context) {
 	defer b.Metrics.Paused.Set(0)
 	var failingSince, warnedAt time.Time
 	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-b.demand:
+		// A pause is watched even with nothing waiting, so that its gauge falls when it is lifted.
+		if !b.paused {
+			select {
+			case <-ctx.Done():
+				return
+			case <-b.demand:
+			}
 		}
 		began := time.Now()
 		err := b.probe(ctx)

@@ -18,6 +18,8 @@ import (
 type Config struct {
 	Machine *chain.Machine
 	Store   *store.Store
+	// Partitions is how many the state is spread over.
+	Partitions int
 	// LeastWindow is how many requests may be unanswered however slow the gateway is.
 	LeastWindow int
 	// GatewayTimeout is the longest that one call takes.
@@ -53,6 +55,9 @@ func open(ctx context.Context, env stage.Env, cfg Config, a *txloop.Assignment) 
 	var ids []int32
 	hot := &cache{}
 	for _, p := range a.Partitions {
+		if int(p.ID) >= cfg.Partitions {
+			continue // it was added later, and nothing is written to it
+		}
 		ids = append(ids, p.ID)
 		d.shards = append(d.shards, newShard(p, cfg.Store, hot))
 	}
