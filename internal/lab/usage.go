@@ -26,8 +26,8 @@ func (p *Process) CPU() (time.Duration, error) {
 		return 0, err
 	}
 	const tick = 10 * time.Millisecond
-	var user, system time.Duration
+	var user, system int64
 	_, rest, _ := strings.Cut(string(stat), ") ")
 	_, err = fmt.Sscan(strings.Join(strings.Fields(rest)[11:13], " "), &user, &system)
-	return (user + system) * tick, err
+	return time.Duration(user+system) * tick, err
 }
