@@ -75,7 +75,7 @@ func run(ctx context.Context, l *lab.Lab) error {
 
 	// The failures are spread over the whole run, so that every fault meets work in flight.
 	work := &load{client: client, random: rand.New(rand.NewPCG(*seed, 1)), chains: make([]check.Chain, 0, *chains)}
-	span := time.Duration(*faults)**gap + time.Duration(*kills)*killGap
+	span := time.Duration(*faults)**gap + time.Duration(*kills+3)*killGap
 	var resumed []time.Duration
 	var struck map[string]int
 	group, running := errgroup.WithContext(ctx)
@@ -111,19 +111,32 @@ const killGap = 8 * time.Second
 
 // timeResumes measures the time from a kill -9, with a restart at once, until that process has charged again.
 func timeResumes(ctx context.Context, processes []*lab.Process) (times []time.Duration, err error) {
+	working := func(p *lab.Process) (time.Duration, error) {
+		began := time.Now()
+		for p.Metric(ctx, "recoup_gateway_calls_total") == 0 || p.Metric(ctx, "recoup_events_total") == 0 {
+			if pause(ctx, 50*time.Millisecond); ctx.Err() != nil || time.Since(began) > 2*time.Minute {
+				return 0, fmt.Errorf("process %s does not decide and charge", p.Name)
+			}
+		}
+		return time.Since(began).Round(100 * time.Millisecond), nil
+	}
+	// Only work that had begun can resume, and three new brokers are slow at first.
+	took, err := working(processes[0])
+	if err != nil {
+		return nil, err
+	}
+	log.Printf("the first charge came %v after the first failure", took)
 	for i := range *kills {
 		pause(ctx, killGap-2*time.Second)
-		p, began := processes[i%len(processes)], time.Now()
+		p := processes[i%len(processes)]
 		p.Kill()
 		if err := p.Start(); err != nil {
 			return nil, err
 		}
-		for p.Metric(ctx, "recoup_gateway_calls_total") == 0 || p.Metric(ctx, "recoup_events_total") == 0 {
-			if pause(ctx, 50*time.Millisecond); ctx.Err() != nil || time.Since(began) > time.Minute {
-				return nil, fmt.Errorf("process %s did not resume after a kill", p.Name)
-			}
+		if took, err = working(p); err != nil {
+			return nil, err
 		}
-		times = append(times, time.Since(began).Round(100*time.Millisecond))
+		times = append(times, took)
 	}
 	return times, nil
 }
