@@ -42,6 +42,7 @@ linters:
             - "${base-path}/processor/policy/**"
             - "${base-path}/processor/chain/**"
             - "${base-path}/processor/gateway/*.go"
+            - "${base-path}/internal/pack/**"
             - "${base-path}/processor/internal/dunning/rules/**"
             - "!$test"
           deny:
@@ -84,9 +85,10 @@ linters:
             - github.com/recoup/recoup/processor/policy
             - github.com/recoup/recoup/processor/chain
             - github.com/recoup/recoup/processor/gateway$
+            - github.com/recoup/recoup/internal/pack
           deny:
             - pkg: github.com/recoup/recoup
-              desc: the state machine stays pure, so it imports only policy, classifier, schemas and the gateway interface
+              desc: the state machine stays pure, so it imports only policy, classifier, schemas, pack and the gateway interface
         delaybuckets:
           list-mode: lax
           files: ["${base-path}/delaybuckets/**", "!$test"]

@@ -24,7 +24,7 @@ import (
 	"github.com/recoup/recoup/topics"
 )
 
-var writeSample = flag.String("write-sample", "", "record this release's internal topics in a new `file`, such as testdata/format-2.jsonl")
+var writeSample = flag.String("write-sample", "", "record this release's internal topics in a new `file`, such as testdata/format-3.jsonl")
 
 // stored is a record of an internal topic, without the topic prefix.
 type stored struct {
@@ -32,6 +32,8 @@ type stored struct {
 	Partition  int32
 	Key, Value []byte
 	Headers    map[string]string `json:",omitempty"`
+	// Means is a state record as the release that wrote it read it.
+	Means json.RawMessage `json:",omitempty"`
 }
 
 const sampleAge = 13 * time.Hour
@@ -104,22 +106,26 @@ func loadSample(r *rig.Rig, path string) {
 	r.Must(client.ProduceSync(r.T.Context(), records...).FirstErr())
 }
 
-// wantNoFieldLost catches a renamed field, which would otherwise be read as absent.
+// wantNoFieldLost catches a field with a new name or number, which would otherwise be read as absent.
 func wantNoFieldLost(r *rig.Rig, s stored) {
-	const times = 16 // they sit between the version and the fields
-	fields := func(value []byte) (tree any) {
-		text, err := wire.ToJSON(append(value[:1:1], value[1+times:]...))
-		r.Must(errors.Join(err, json.Unmarshal(text, &tree)))
-		return tree
-	}
 	key, err := wire.ParseStateKey(s.Key)
 	r.Must(err)
 	state, err := wire.DecodeState(key, s.Value)
 	r.Must(err)
-	again, err := wire.EncodeState(&state)
+	was := []byte(s.Means)
+	if was == nil { // the first format names its fields
+		const times = 16 // they sit between the version and the fields
+		was, err = wire.ToJSON(append(s.Value[:1:1], s.Value[1+times:]...))
+		r.Must(err)
+	}
+	// The next write of an old record is in today's format.
+	state, err = wire.DecodeState(key, wire.EncodeState(&state))
 	r.Must(err)
-	if was, is := fields(s.Value), fields(again); !reflect.DeepEqual(was, is) {
-		r.T.Errorf("the state %v\nis read as %v", was, is)
+	is, err := json.Marshal(state)
+	var wasTree, isTree any
+	r.Must(errors.Join(err, json.Unmarshal(was, &wasTree), json.Unmarshal(is, &isTree)))
+	if !reflect.DeepEqual(wasTree, isTree) {
+		r.T.Errorf("the state %s\nis read as %s", was, is)
 	}
 }
 
@@ -164,7 +170,13 @@ func TestWriteSample(t *testing.T) {
 			continue
 		}
 		for _, record := range r.Records(topic) {
-			s := stored{topic, record.Partition, record.Key, record.Value, map[string]string{}}
+			s := stored{topic, record.Partition, record.Key, record.Value, map[string]string{}, nil}
+			if topic == topics.State {
+				state, err := wire.DecodeState(chain.Key{}, record.Value)
+				r.Must(err)
+				s.Means, err = json.Marshal(state)
+				r.Must(err)
+			}
 			for _, h := range record.Headers {
 				s.Headers[h.Key] = strings.Replace(string(h.Value), r.Name(""), "PREFIX.", 1)
 			}

@@ -62,6 +62,11 @@ func (w *Writer) DecodeInput(kind Kind, body []byte) (Input, error) {
 	if !slices.Contains(Kinds(), kind) {
 		return Input{}, unknownKind(kind)
 	}
+	if kind == KindPaymentFailed {
+		if e := w.directFailure(body); e != nil {
+			return Input{Failed: e}, nil
+		}
+	}
 	text, err := w.toJSON(string(kind), body)
 	if err != nil {
 		return Input{}, err
@@ -71,6 +76,9 @@ func (w *Writer) DecodeInput(kind Kind, body []byte) (Input, error) {
 
 // DecodeOutput is the package's DecodeOutput for a body with no framing.
 func (w *Writer) DecodeOutput(body []byte) (Output, error) {
+	if out, ok := w.directOutput(body); ok {
+		return out, nil
+	}
 	name := RecoverySchema
 	if w.schema.Has("previous_status") {
 		name = StatusSchema

@@ -31,7 +31,7 @@ type writers struct {
 	own map[schemaRef]*schemas.Writer
 
 	mu      sync.Mutex
-	entries *recent.Map[*entry]
+	entries *recent.Map[string, *entry]
 	// outage is why the registry is taken to be down; nil if it is not.
 	outage error
 }
@@ -57,7 +57,7 @@ func (e *entry) finished() bool {
 func newWriters(client *sr.Client, patience time.Duration, log *slog.Logger) *writers {
 	return &writers{
 		client: client, patience: patience, log: log, now: time.Now,
-		own: map[schemaRef]*schemas.Writer{}, entries: recent.New[*entry](cached),
+		own: map[schemaRef]*schemas.Writer{}, entries: recent.New[string, *entry](cached),
 	}
 }
 

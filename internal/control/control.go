@@ -53,10 +53,7 @@ func (c *Cluster) Order(ctx context.Context, command chain.Command) error {
 	} else if f.layout.Partitions == 0 {
 		return ErrNotStarted
 	}
-	r, err := wire.InboxRecord(c.Names, command.CustomerID, chain.Input{Command: &command})
-	if err != nil {
-		return err
-	}
+	r := wire.InboxRecord(c.Names, command.CustomerID, chain.Input{Command: &command})
 	return c.produce(ctx, wire.Producing(c.Names, f.layout.Partitions), r)
 }
 

@@ -19,7 +19,7 @@ const remembered = 50_000
 // Handler serves g, and asks for no credentials. A look-up carries only the attempt's id, so the handler keeps the
 // latest charges to give g in full; for an older one, g gets the id alone.
 func Handler(g gateway.Gateway) http.Handler {
-	s := &server{gateway: g, charges: recent.New[gateway.Charge](remembered)}
+	s := &server{gateway: g, charges: recent.New[string, gateway.Charge](remembered)}
 	mux := http.NewServeMux()
 	mux.HandleFunc("POST /charges", s.charge)
 	mux.HandleFunc("GET /charges/{id}", s.lookup)
@@ -33,7 +33,7 @@ type server struct {
 	gateway gateway.Gateway
 
 	mu      sync.Mutex
-	charges *recent.Map[gateway.Charge]
+	charges *recent.Map[string, gateway.Charge]
 }
 
 func (s *server) charge(w http.ResponseWriter, r *http.Request) {

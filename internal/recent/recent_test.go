@@ -7,7 +7,7 @@ import (
 
 func TestKeepsTheLatestAndForgetsTheRest(t *testing.T) {
 	const size = 10
-	m := New[int](size)
+	m := New[string, int](size)
 	for last := range 5 * size {
 		m.Put(strconv.Itoa(last), last)
 		for i := range last + 1 {

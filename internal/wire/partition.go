@@ -5,6 +5,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/pack"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/topics"
 )
@@ -57,7 +58,7 @@ func (p pinned) Partition(r *kgo.Record, _ int) int {
 }
 
 // InboxRecord addresses an input to the decider of its customer.
-func InboxRecord(names topics.Names, customerID string, in chain.Input) (*kgo.Record, error) {
-	value, err := Encode(&in)
-	return &kgo.Record{Topic: names.Of(topics.Inbox), Key: []byte(customerID), Value: value}, err
+func InboxRecord(names topics.Names, customerID string, in chain.Input) *kgo.Record {
+	value := pack.Marshal([]byte{versionPacked}, &in, inputFields)
+	return &kgo.Record{Topic: names.Of(topics.Inbox), Key: []byte(customerID), Value: value}
 }

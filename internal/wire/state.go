@@ -6,10 +6,11 @@ import (
 	"errors"
 	"time"
 
+	"github.com/recoup/recoup/internal/pack"
 	"github.com/recoup/recoup/processor/chain"
 )
 
-// A state value has its two times between the version and the CBOR, so that a sweep need not decode it.
+// A state value has its two times between the version and the fields, so that a sweep need not decode it.
 const stateHeadSize = 1 + 8 + 8
 
 // StateKey is the customer, a zero byte, the kind and the id. A customer's records of one kind sort together.
@@ -28,9 +29,9 @@ func ParseStateKey(key []byte) (chain.Key, error) {
 }
 
 // EncodeState returns the stored form of a record.
-func EncodeState(r *chain.Record) ([]byte, error) {
-	head := append(make([]byte, 0, stateHeadSize), version)
-	return encode(AppendTime(AppendTime(head, r.WakeAt), r.ExpiresAt), r)
+func EncodeState(r *chain.Record) []byte {
+	head := append(make([]byte, 0, stateHeadSize), versionPacked)
+	return pack.Marshal(AppendTime(AppendTime(head, r.WakeAt), r.ExpiresAt), r, recordFields)
 }
 
 // DecodeState reads what EncodeState wrote.

@@ -13,7 +13,7 @@ import (
 )
 
 func TestAForeignRecordIsNotMistakenForANewerOne(t *testing.T) {
-	for value, newer := range map[string]bool{"\x02abc": true, "": false, "\x01": false, `{"wake":{}}`: false, "\n{}": false, "\x00\x00": false} {
+	for value, newer := range map[string]bool{"\x03abc": true, "\x02abc": false, "\x02": false, "": false, "\x01": false, `{"wake":{}}`: false, "\n{}": false, "\x00\x00": false} {
 		if _, err := wire.Decode[chain.Input]([]byte(value)); err == nil || errors.Is(err, wire.ErrNewer) != newer {
 			t.Errorf("%q gives %v", value, err)
 		}
@@ -59,11 +59,7 @@ func FuzzInbox(f *testing.F) {
 		state := chain.Memory{}
 		state.Write(machine.Apply(state, failure, now).Writes)
 		for _, r := range machine.Apply(state, *in, now.Add(13*time.Hour)).Writes {
-			stored, err := wire.EncodeState(&r)
-			if err == nil {
-				_, err = wire.DecodeState(r.Key, stored)
-			}
-			if err != nil {
+			if _, err := wire.DecodeState(r.Key, wire.EncodeState(&r)); err != nil {
 				t.Error(err)
 			}
 		}

@@ -92,9 +92,7 @@ func (h *harness) expire() {
 
 func (h *harness) commit(effects chain.Effects) chain.Effects {
 	for _, r := range effects.Writes {
-		value, err := wire.EncodeState(&r)
-		h.must(err)
-		h.stored[r.Key] = value
+		h.stored[r.Key] = wire.EncodeState(&r)
 	}
 	return effects
 }

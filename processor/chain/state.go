@@ -34,7 +34,7 @@ type Key struct {
 	ID       string
 }
 
-// Record is one piece of state. Its contents are the machine's own business; it is stored by its JSON field names.
+// Record is one piece of state. Its contents are the machine's own business.
 type Record struct {
 	Key Key `json:"-"`
 	// WakeAt is when the chain next needs a look; zero if it never does.
@@ -48,7 +48,8 @@ type Record struct {
 	Customer     *slots        `json:"customer,omitempty"`
 }
 
-// The fields below are the stored format. Add to them; never rename one or change what it means.
+// The fields below are stored: list a new one in stored.go. Never change the meaning of one, nor its JSON name, by which
+// the first format is read.
 
 type invoice struct {
 	// Failure opened the chain. It is nil for an invoice that has had none.

@@ -14,10 +14,14 @@ type step struct {
 	now   time.Time
 	// released allows one gateway request.
 	released bool
-	records  map[Key]*opened
-	saved    []*opened
-	effects  Effects
+	// records is searched while it is short, as it nearly always is. byKey takes over from there.
+	records []*opened
+	byKey   map[Key]*opened
+	saved   []*opened
+	effects Effects
 }
+
+const fewRecords = 6
 
 // opened is a step's own copy of a record.
 type opened struct {
@@ -28,12 +32,17 @@ type opened struct {
 func (m *Machine) begin(state State, now time.Time) *step {
 	// Milliseconds are what Avro keeps, so every encoding shows the same times.
 	now = now.UTC().Truncate(time.Millisecond)
-	return &step{Machine: m, state: state, now: now, records: map[Key]*opened{}}
+	return &step{Machine: m, state: state, now: now, records: make([]*opened, 0, fewRecords)}
 }
 
 // open returns the step's own copy of a record, which is empty if there was none.
 func (s *step) open(key Key) *opened {
-	if r, ok := s.records[key]; ok {
+	for _, r := range s.records {
+		if r.Key == key {
+			return r
+		}
+	}
+	if r := s.byKey[key]; r != nil {
 		return r
 	}
 	r := &opened{Record: s.state.Get(key)}
@@ -49,7 +58,14 @@ func (s *step) open(key Key) *opened {
 	case KindCustomer:
 		r.Customer = new(orZero(r.Customer))
 	}
-	s.records[key] = r
+	switch {
+	case len(s.records) < fewRecords:
+		s.records = append(s.records, r)
+	case s.byKey == nil:
+		s.byKey = map[Key]*opened{key: r}
+	default:
+		s.byKey[key] = r
+	}
 	return r
 }
 

@@ -73,7 +73,5 @@ func (r *Rig) Pay(name string) {
 func (r *Rig) Order(name string, order chain.Order) {
 	r.T.Helper()
 	command := &chain.Command{Envelope: r.Envelope(name), InvoiceID: "in_" + name, Order: order}
-	record, err := wire.InboxRecord(r.Config.Kafka.Names(), command.CustomerID, chain.Input{Command: command})
-	r.Must(err)
-	r.Produce(record)
+	r.Produce(wire.InboxRecord(r.Config.Kafka.Names(), command.CustomerID, chain.Input{Command: command}))
 }

@@ -4,10 +4,12 @@ package sandbox
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"strings"
 	"sync"
 	"time"
+	"unique"
 
 	"github.com/recoup/recoup/internal/recent"
 	"github.com/recoup/recoup/processor/gateway"
@@ -26,13 +28,21 @@ var (
 type Gateway struct {
 	seed uint64
 
-	mu       sync.Mutex
-	attempts *recent.Map[outcome]
+	mu sync.Mutex
+	// attempts is by a digest of the id, and outcomes are few, so that an entry is small.
+	attempts *recent.Map[digest, unique.Handle[outcome]]
+}
+
+type digest [16]byte
+
+func digestOf(attemptID string) digest {
+	sum := sha256.Sum256([]byte(attemptID))
+	return digest(sum[:])
 }
 
 // New returns a sandbox. Two with the same seed give the same answers.
 func New(seed uint64) *Gateway {
-	return &Gateway{seed: seed, attempts: recent.New[outcome](remembered)}
+	return &Gateway{seed: seed, attempts: recent.New[digest, unique.Handle[outcome]](remembered)}
 }
 
 // Charge decides c, or repeats what it decided before.
@@ -47,13 +57,14 @@ func (g *Gateway) Charge(ctx context.Context, c gateway.Charge) (gateway.Result,
 	if !ok {
 		fresh = modelled(g.seed, c)
 	}
+	id := digestOf(c.AttemptID)
 
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if earlier, ok := g.attempts.Get(c.AttemptID); ok {
-		return earlier.result(c.AttemptID), nil
+	if earlier, ok := g.attempts.Get(id); ok {
+		return earlier.Value().result(c.AttemptID), nil
 	}
-	g.attempts.Put(c.AttemptID, fresh)
+	g.attempts.Put(id, unique.Make(fresh))
 	if fresh.replyLost {
 		return gateway.Result{}, errReplyLost
 	}
@@ -67,16 +78,17 @@ func (g *Gateway) Lookup(ctx context.Context, c gateway.Charge) (gateway.Result,
 	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	o, ok := g.attempts.Get(c.AttemptID)
-	if !ok {
-		// A pending attempt is never sent again, so it must settle even if a restart has lost it.
-		if o, _ = scripted(c); !o.pending {
-			return gateway.Result{Status: gateway.NotFound}, nil
-		}
+	id := digestOf(c.AttemptID)
+	// A pending attempt is never sent again, so it must settle even if a restart has lost it.
+	o, _ := scripted(c)
+	if earlier, ok := g.attempts.Get(id); ok {
+		o = earlier.Value()
+	} else if !o.pending {
+		return gateway.Result{Status: gateway.NotFound}, nil
 	}
 	if o.pending {
 		o.pending = false
-		g.attempts.Put(c.AttemptID, o)
+		g.attempts.Put(id, unique.Make(o))
 	}
 	return o.result(c.AttemptID), nil
 }

@@ -110,11 +110,7 @@ func (a *assignment) Step(tx *txloop.Tx) (time.Duration, error) {
 		if f.result == nil {
 			continue
 		}
-		r, err := wire.InboxRecord(a.Names, f.result.CustomerID, chain.Input{Result: f.result})
-		if err != nil {
-			return 0, txloop.Fatal(err)
-		}
-		tx.Produce(r)
+		tx.Produce(wire.InboxRecord(a.Names, f.result.CustomerID, chain.Input{Result: f.result}))
 		f.job.done, f.job.request = true, nil
 	}
 	for _, p := range a.partitions {

@@ -46,6 +46,7 @@ type decider struct {
 	barrier *barrier
 	window  *window
 	sweep   sweep
+	cache   cache
 	// turn rotates which shard releases first.
 	turn int
 }
@@ -53,13 +54,13 @@ type decider struct {
 func open(ctx context.Context, env stage.Env, cfg Config, a *txloop.Assignment) (*decider, error) {
 	d := &decider{Env: env, Config: cfg, window: newWindow(cfg.LeastWindow, chain.Lease+2*cfg.GatewayTimeout)}
 	var ids []int32
-	hot := &cache{}
+	d.cache.entries = map[chain.Key]*entry{}
 	for _, p := range a.Partitions {
 		if int(p.ID) >= cfg.Partitions {
 			continue // it was added later, and nothing is written to it
 		}
 		ids = append(ids, p.ID)
-		d.shards = append(d.shards, newShard(p, cfg.Store, hot))
+		d.shards = append(d.shards, newShard(p, cfg.Store, &d.cache, mostUnanswered/len(a.Partitions)))
 	}
 	if err := cfg.Store.Restore(ctx, env.Admin, env.Options, ids); err != nil {
 		return nil, err
@@ -70,6 +71,7 @@ func open(ctx context.Context, env stage.Env, cfg Config, a *txloop.Assignment) 
 
 func (d *decider) Step(tx *txloop.Tx) (time.Duration, error) {
 	out := &output{decider: d, tx: tx}
+	d.cache.begin(time.Now())
 	// The sweep reads the store, so it goes first, while the store is the whole truth.
 	wait, err := d.sweepSome()
 	if err != nil {

@@ -39,7 +39,8 @@ func (o *output) add(sh *shard, effects chain.Effects, now, leaseFrom time.Time)
 	if sh.err != nil {
 		return txloop.Fatal(sh.err) // the decision was made without a record that exists
 	}
-	soon := len(effects.Ready)+len(effects.Requests) > 0 || len(effects.Wakes) > 0 && effects.Wakes[0].At.Sub(now) < 5*time.Second
+	soon := len(effects.Requests) > 0 || len(effects.Ready) > 0 && sh.ready.short() ||
+		len(effects.Wakes) > 0 && effects.Wakes[0].At.Sub(now) < cacheLife
 	sh.write(soon, effects.Writes...)
 	for _, w := range effects.Ready {
 		sh.ready.push(w)
@@ -48,11 +49,7 @@ func (o *output) add(sh *shard, effects chain.Effects, now, leaseFrom time.Time)
 		return txloop.Fatal(err)
 	}
 	for _, w := range effects.Wakes {
-		r, err := wire.InboxRecord(o.Names, w.CustomerID, chain.Input{Wake: &w})
-		if err != nil {
-			return txloop.Fatal(err)
-		}
-		o.tx.Produce(o.Buckets.Park(r, w.At, now))
+		o.tx.Produce(o.Buckets.Park(wire.InboxRecord(o.Names, w.CustomerID, chain.Input{Wake: &w}), w.At, now))
 	}
 	for _, req := range effects.Requests {
 		if !req.SendBy.IsZero() {
@@ -113,11 +110,10 @@ func (o *output) publish(effects chain.Effects) error {
 func (o *output) finish() error {
 	var changelog []*kgo.Record
 	for _, sh := range o.shards {
-		records, err := sh.flush(o.Names.Of(topics.State))
-		if err != nil {
+		var err error
+		if changelog, err = sh.flush(o.Names.Of(topics.State), changelog); err != nil {
 			return txloop.Fatal(err)
 		}
-		changelog = append(changelog, records...)
 	}
 	for _, r := range changelog {
 		o.tx.Produce(r)

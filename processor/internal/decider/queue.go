@@ -2,6 +2,7 @@ package decider
 
 import (
 	"bytes"
+	"strings"
 
 	"github.com/recoup/recoup/internal/wire"
 	"github.com/recoup/recoup/processor/chain"
@@ -9,9 +10,11 @@ import (
 )
 
 // queue holds the chains that are ready and not yet released, oldest first. After an outage that may be all of them,
-// so what is left at the end of a step goes to disk. It need not survive: the first sweep fills it again.
+// so what there is no room for goes to disk. It need not survive: the first sweep fills it again.
 type queue struct {
 	disk store.Scratch
+	// room is how many may stay in memory at the end of a step.
+	room int
 	// low is a key below which the disk has nothing, so that a scan need not cross what has been deleted.
 	// It is nil when the disk has nothing at all.
 	low []byte
@@ -22,7 +25,13 @@ type queue struct {
 
 func (q *queue) empty() bool { return q.low == nil && len(q.loaded) == 0 && len(q.fresh) == 0 }
 
-func (q *queue) push(w chain.Wake) { q.fresh = append(q.fresh, w) }
+// short reports whether a chain that is pushed now is likely to be popped in a moment.
+func (q *queue) short() bool { return q.low == nil }
+
+func (q *queue) push(w chain.Wake) {
+	// The ids would otherwise keep their whole record in memory.
+	q.fresh = append(q.fresh, chain.Wake{CustomerID: strings.Clone(w.CustomerID), InvoiceID: strings.Clone(w.InvoiceID), At: w.At})
+}
 
 func (q *queue) pop() (w chain.Wake, ok bool, err error) {
 	if len(q.loaded) == 0 && q.low != nil {
@@ -58,11 +67,15 @@ func (q *queue) load() error {
 }
 
 func (q *queue) flush() error {
-	if len(q.fresh) == 0 && len(q.taken) == 0 {
+	var spilled []chain.Wake
+	if len(q.fresh) > q.room {
+		spilled, q.fresh = q.fresh, nil
+	}
+	if len(spilled) == 0 && len(q.taken) == 0 {
 		return nil
 	}
-	add := make([][]byte, len(q.fresh))
-	for i, w := range q.fresh {
+	add := make([][]byte, len(spilled))
+	for i, w := range spilled {
 		// The same chain, waiting for the same time, has the same key however often it is pushed.
 		key := chain.Key{Customer: w.CustomerID, Kind: chain.KindInvoice, ID: w.InvoiceID}
 		add[i] = append(wire.AppendTime(nil, w.At), wire.StateKey(key)...)
@@ -71,6 +84,6 @@ func (q *queue) flush() error {
 		}
 	}
 	err := q.disk.Update(add, q.taken)
-	q.fresh, q.taken = nil, nil
+	q.taken = nil
 	return err
 }

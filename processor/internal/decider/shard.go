@@ -19,26 +19,20 @@ type shard struct {
 	inbox   *txloop.Partition
 	data    store.Space
 	ready   queue
-	written map[chain.Key]chain.Record
-	// cache is shared by all shards. It may run ahead of Kafka, because a failed commit ends the assignment.
+	written []*entry
+	// cache is shared by all shards.
 	cache *cache
 	// err is the first failed read. The state machine has no way to fail, so its caller checks this.
 	err error
 }
 
-func newShard(inbox *txloop.Partition, st *store.Store, hot *cache) *shard {
-	return &shard{
-		inbox: inbox, data: st.Data(inbox.ID), ready: queue{disk: st.Scratch(inbox.ID)},
-		written: map[chain.Key]chain.Record{}, cache: hot,
-	}
+func newShard(inbox *txloop.Partition, st *store.Store, hot *cache, queueRoom int) *shard {
+	return &shard{inbox: inbox, data: st.Data(inbox.ID), ready: queue{disk: st.Scratch(inbox.ID), room: queueRoom}, cache: hot}
 }
 
 func (sh *shard) Get(key chain.Key) chain.Record {
-	if r, ok := sh.written[key]; ok {
-		return r
-	}
-	if r, ok := sh.cache.get(key); ok {
-		return r
+	if e := sh.cache.entries[key]; e != nil {
+		return e.Record
 	}
 	r := chain.Record{Key: key}
 	value, err := sh.data.Get(wire.StateKey(key))
@@ -61,14 +55,14 @@ func (sh *shard) OpenInvoices(customerID string) []string {
 		invoice := chain.Key{Customer: customerID, Kind: chain.KindInvoice, ID: string(id)}
 		wakeAt, _, err := wire.StateTimes(value)
 		sh.fail(invoice, err)
-		if _, changed := sh.written[invoice]; !changed && !wakeAt.IsZero() {
+		if e := sh.cache.entries[invoice]; (e == nil || !e.written) && !wakeAt.IsZero() {
 			ids = append(ids, invoice.ID)
 		}
 		return true
 	}))
-	for key, r := range sh.written {
-		if key.Customer == customerID && !r.WakeAt.IsZero() {
-			ids = append(ids, key.ID)
+	for _, e := range sh.written {
+		if e.Key.Customer == customerID && !e.WakeAt.IsZero() {
+			ids = append(ids, e.Key.ID)
 		}
 	}
 	slices.Sort(ids)
@@ -84,27 +78,25 @@ func (sh *shard) fail(key chain.Key, err error) {
 // write takes a step's records. soon says that they will be needed again in a moment.
 func (sh *shard) write(soon bool, records ...chain.Record) {
 	for _, r := range records {
-		sh.written[r.Key] = r
-		sh.cache.update(r, soon)
+		if e := sh.cache.write(r, soon); e != nil {
+			sh.written = append(sh.written, e)
+		}
 	}
 }
 
 // remove stores an empty record, which is what Get gives for a missing one.
 func (sh *shard) remove(key chain.Key) { sh.write(false, chain.Record{Key: key}) }
 
-// flush ends the step, and returns one changelog record for each key that it wrote.
-func (sh *shard) flush(topic string) ([]*kgo.Record, error) {
-	records := make([]*kgo.Record, 0, len(sh.written))
-	for key, r := range sh.written {
-		out := &kgo.Record{Topic: topic, Partition: sh.inbox.ID, Key: wire.StateKey(key)}
-		if r != (chain.Record{Key: key}) {
-			var err error
-			if out.Value, err = wire.EncodeState(&r); err != nil {
-				return nil, err
-			}
+// flush ends the step, and adds to changelog one record for each key that it wrote.
+func (sh *shard) flush(topic string, changelog []*kgo.Record) ([]*kgo.Record, error) {
+	for _, e := range sh.written {
+		out := &kgo.Record{Topic: topic, Partition: sh.inbox.ID, Key: wire.StateKey(e.Key)}
+		if e.Record != (chain.Record{Key: e.Key}) {
+			out.Value = wire.EncodeState(&e.Record)
 		}
-		records = append(records, out)
+		changelog = append(changelog, out)
+		sh.cache.settle(e, len(out.Value))
 	}
-	clear(sh.written)
-	return records, errors.Join(sh.err, sh.ready.flush())
+	sh.written = nil
+	return changelog, errors.Join(sh.err, sh.ready.flush())
 }

@@ -2,6 +2,7 @@ package decider
 
 import (
 	"maps"
+	"strings"
 	"time"
 )
 
@@ -17,24 +18,27 @@ type window struct {
 	since   time.Time
 }
 
-const tick = 500 * time.Millisecond
+const (
+	tick = 500 * time.Millisecond
+	// mostUnanswered bounds the chargers' memory, and the charges that a stop cannot call back.
+	mostUnanswered = 8000
+)
 
 func newWindow(least int, patience time.Duration) *window {
 	return &window{least: least, patience: patience, unanswered: map[string]time.Time{}, since: time.Now()}
 }
 
 func (w *window) open() bool {
-	// most bounds the chargers' memory, and the charges that a stop cannot call back.
-	const most = 8000
 	w.roll()
 	recent := 0
 	for _, n := range w.answers {
 		recent += n
 	}
-	return len(w.unanswered) < max(w.least, min(recent, most))
+	return len(w.unanswered) < max(w.least, min(recent, mostUnanswered))
 }
 
-func (w *window) sent(invoiceID string) { w.unanswered[invoiceID] = time.Now() }
+// sent copies the id, which would otherwise keep its whole record in memory.
+func (w *window) sent(invoiceID string) { w.unanswered[strings.Clone(invoiceID)] = time.Now() }
 
 func (w *window) awaits(invoiceID string) bool {
 	w.roll()

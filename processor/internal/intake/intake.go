@@ -123,12 +123,10 @@ func (in *intake) forward(tx *txloop.Tx, r *kgo.Record, event schemas.Input) err
 		}
 		f.Contact = nil
 	}
-	out, err := wire.InboxRecord(in.Names, event.Envelope().CustomerID, chain.Input{Event: &event, Traceparent: traceparent(r)})
-	if err == nil {
-		tx.Produce(out)
-		in.forwarded = append(in.forwarded, out)
-	}
-	return err
+	out := wire.InboxRecord(in.Names, event.Envelope().CustomerID, chain.Input{Event: &event, Traceparent: traceparent(r)})
+	tx.Produce(out)
+	in.forwarded = append(in.forwarded, out)
+	return nil
 }
 
 var validTrace = regexp.MustCompile(`^[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}$`)

@@ -41,11 +41,11 @@ func (s Stop) Record(names topics.Names) *kgo.Record {
 // Set remembers the latest stops. It is safe for concurrent use.
 type Set struct {
 	mu     sync.Mutex
-	latest *recent.Map[struct{}]
+	latest *recent.Map[string, struct{}]
 }
 
 // NewSet returns an empty Set.
-func NewSet() *Set { return &Set{latest: recent.New[struct{}](100_000)} }
+func NewSet() *Set { return &Set{latest: recent.New[string, struct{}](100_000)} }
 
 // Add takes a record of the topic.
 func (s *Set) Add(r *kgo.Record) {

@@ -1,10 +1,13 @@
 package store
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
@@ -76,18 +79,28 @@ func (s *Store) resume(partition int32, b kafkaio.Bounds) (int64, error) {
 }
 
 // Apply stores committed changelog records, which must be the next of their partitions. A nil value deletes its key.
+// It reorders the slice.
 func (s *Store) Apply(records []*kgo.Record) error {
 	batch := s.db.NewBatch()
 	defer batch.Close()
 	var err error
 	next := map[int32]int64{}
+	// Pebble takes keys much faster in order.
+	slices.SortFunc(records, func(a, b *kgo.Record) int {
+		if a.Partition != b.Partition {
+			return cmp.Compare(a.Partition, b.Partition)
+		}
+		return cmp.Or(bytes.Compare(a.Key, b.Key), cmp.Compare(a.Offset, b.Offset))
+	})
+	var key []byte
 	for _, r := range records {
-		if key := s.Data(r.Partition).key(r.Key); r.Value == nil {
+		space := s.Data(r.Partition)
+		if key = append(append(key[:0], space.prefix[:]...), r.Key...); r.Value == nil {
 			err = errors.Join(err, batch.Delete(key, nil))
 		} else {
 			err = errors.Join(err, batch.Set(key, r.Value, nil))
 		}
-		next[r.Partition] = r.Offset + 1
+		next[r.Partition] = max(next[r.Partition], r.Offset+1)
 		// Pebble reuses a small batch's memory. A crash before the checkpoints, which go last, only means a replay.
 		if batch.Len() > 256<<10 {
 			if err := s.commit(batch, err); err != nil {

@@ -3,7 +3,6 @@
 package store
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -13,6 +12,9 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
 )
+
+// A key starts with its partition and its space.
+const prefixSize = 4 + 1
 
 // Each partition has three key spaces.
 const (
@@ -28,7 +30,7 @@ type Store struct {
 	log   *slog.Logger
 	// topicID is that of the last restore.
 	topicID [16]byte
-	reader  *pebble.Iterator
+	reader  reader
 }
 
 // Open opens the copy in dir, and starts afresh if it is damaged. The caller must own dir.
@@ -51,8 +53,9 @@ func options(log *slog.Logger) *pebble.Options {
 		// Kafka is the log. A crash loses a suffix of the batches, checkpoints included, and the restore replays it.
 		DisableWAL: true,
 		// The memtables are taken out of the cache.
-		CacheSize:    64 << 20,
-		MemTableSize: 16 << 20,
+		CacheSize:    32 << 20,
+		MemTableSize: 8 << 20,
+		Comparer:     byGroup,
 		// Keys come in no order, so each compaction rewrites much. Filters make the extra files cheap to read past.
 		L0CompactionThreshold: 16,
 		L0StopWritesThreshold: 64,
@@ -60,19 +63,23 @@ func options(log *slog.Logger) *pebble.Options {
 		FormatMajorVersion:    pebble.FormatNewest,
 		Logger:                logger{log},
 	}
-	opts.Levels[0].BlockSize = 8 << 10
+	// Pebble would take a group's keys for versions of one, and store all values but the first apart.
+	opts.Experimental.SpanPolicyFunc = func([]byte) (pebble.SpanPolicy, []byte, error) {
+		return pebble.SpanPolicy{DisableValueSeparationBySuffix: true}, nil, nil
+	}
+	opts.Levels[0].BlockSize = 4 << 10
 	opts.TargetFileSizes[0] = 8 << 20
 	opts.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	return opts
 }
 
 // Close saves the copy, so that the next start has little to restore.
-func (s *Store) Close() error { return errors.Join(s.dropReader(), s.db.Flush(), s.db.Close()) }
+func (s *Store) Close() error { return errors.Join(s.reader.close(), s.db.Flush(), s.db.Close()) }
 
 // Space is one partition's keys of one sort.
 type Space struct {
 	store  *Store
-	prefix [5]byte
+	prefix [prefixSize]byte
 }
 
 func (s *Store) space(partition int32, sort byte) Space {
@@ -96,32 +103,6 @@ func (sp Space) end() []byte {
 	end := sp.prefix
 	end[4]++
 	return end[:]
-}
-
-// Get returns a key's value, or nil if it has none.
-func (sp Space) Get(key []byte) (value []byte, err error) {
-	// Most keys that are asked for do not exist. An iterator can be told to use the bottom level's filters,
-	// which DB.Get does not, and one serves until the next write.
-	s := sp.store
-	if s.reader == nil {
-		s.reader, err = s.db.NewIter(&pebble.IterOptions{UseL6Filters: true})
-	}
-	if err == nil && s.reader.SeekPrefixGE(sp.key(key)) {
-		value, err = s.reader.ValueAndErr()
-	} else if err == nil {
-		err = s.reader.Error()
-	}
-	if err != nil {
-		return nil, fmt.Errorf("read the local state: %w", err)
-	}
-	return bytes.Clone(value), nil
-}
-
-func (s *Store) dropReader() (err error) {
-	if s.reader != nil {
-		err, s.reader = s.reader.Close(), nil
-	}
-	return err
 }
 
 // Scan calls each, in key order from the key from, until it returns false. Its arguments are only lent.
@@ -157,7 +138,7 @@ func (sc Scratch) Update(add, remove [][]byte) error {
 }
 
 func (s *Store) commit(batch *pebble.Batch, err error) error {
-	if err = errors.Join(err, s.dropReader()); err == nil {
+	if err = errors.Join(err, s.reader.close()); err == nil {
 		err = batch.Commit(pebble.NoSync)
 	}
 	if err != nil {

@@ -19,8 +19,8 @@ type Schema struct {
 	root        *node
 	codec       *goavro.Codec
 	fingerprint uint64
-	// appenders holds an appender for each Go type that has been written.
-	appenders sync.Map
+	// appenders and readers have an entry for each Go type that has been written or read.
+	appenders, readers sync.Map
 }
 
 // node is one type of a schema. A recursive schema gives a cycle of nodes.

@@ -1,0 +1,105 @@
+package pack
+
+import "github.com/recoup/recoup/schemas"
+
+// The numbers below are stored. Add to them; never change or reuse one.
+
+// Event lists the fields of an input event.
+func Event(in *schemas.Input, c *Coder) {
+	Pointer(c, 1, &in.Failed, Failed)
+	Pointer(c, 2, &in.Succeeded, succeeded)
+	Pointer(c, 3, &in.Voided, voided)
+	Pointer(c, 4, &in.Cancelled, cancelled)
+	Pointer(c, 5, &in.MethodUpdated, methodUpdated)
+}
+
+// Envelope lists the fields that every input event has.
+func Envelope(e *schemas.Envelope, c *Coder) {
+	String(c, 1, &e.EventID)
+	Time(c, 2, &e.OccurredAt)
+	String(c, 3, &e.CustomerID)
+}
+
+// Failed lists the fields of a failure.
+func Failed(e *schemas.PaymentFailed, c *Coder) {
+	Struct(c, 1, &e.Envelope, Envelope)
+	String(c, 2, &e.SubscriptionID)
+	String(c, 3, &e.InvoiceID)
+	Time(c, 4, &e.InvoiceCreatedAt)
+	String(c, 5, &e.PaymentType)
+	Int(c, 6, &e.Amount)
+	String(c, 7, &e.Currency)
+	Pointer(c, 8, &e.Decline, Decline)
+	Pointer(c, 9, &e.PaymentMethod, Method)
+	String(c, 10, &e.Slot)
+	Pointer(c, 11, &e.Billing, billing)
+	String(c, 12, &e.Collection)
+	String(c, 13, &e.CollectedBy)
+	String(c, 14, &e.Timezone)
+	String(c, 15, &e.Segment)
+	Map(c, 16, &e.Metadata, String)
+	Map(c, 17, &e.Signals, Float)
+	String(c, 18, &e.AttemptID)
+	Pointer(c, 19, &e.Contact, contact)
+}
+
+func succeeded(e *schemas.PaymentSucceeded, c *Coder) {
+	Struct(c, 1, &e.Envelope, Envelope)
+	String(c, 2, &e.SubscriptionID)
+	String(c, 3, &e.InvoiceID)
+	String(c, 4, &e.AttemptID)
+	String(c, 5, &e.ChargeID)
+	Bool(c, 6, &e.MayBeEcho)
+}
+
+func voided(e *schemas.InvoiceVoided, c *Coder) {
+	Struct(c, 1, &e.Envelope, Envelope)
+	String(c, 2, &e.SubscriptionID)
+	String(c, 3, &e.InvoiceID)
+}
+
+func cancelled(e *schemas.SubscriptionCancelled, c *Coder) {
+	Struct(c, 1, &e.Envelope, Envelope)
+	String(c, 2, &e.SubscriptionID)
+}
+
+func methodUpdated(e *schemas.PaymentMethodUpdated, c *Coder) {
+	Struct(c, 1, &e.Envelope, Envelope)
+	String(c, 2, &e.SubscriptionID)
+	Struct(c, 3, &e.PaymentMethod, Method)
+	String(c, 4, &e.Slot)
+}
+
+// Decline lists the fields of a decline.
+func Decline(d *schemas.Decline, c *Coder) {
+	String(c, 1, &d.Code)
+	String(c, 2, &d.Vocabulary)
+	String(c, 3, &d.NetworkCode)
+	String(c, 4, &d.AdviceCode)
+}
+
+// Method lists the fields of a payment method.
+func Method(m *schemas.PaymentMethod, c *Coder) {
+	String(c, 1, &m.ID)
+	String(c, 2, &m.Type)
+	String(c, 3, &m.Network)
+	String(c, 4, &m.Funding)
+	String(c, 5, &m.Country)
+	String(c, 6, &m.Fingerprint)
+}
+
+func billing(b *schemas.Billing, c *Coder) {
+	String(c, 1, &b.Interval)
+	Int(c, 2, &b.IntervalCount)
+	Time(c, 3, &b.PeriodStart)
+	Time(c, 4, &b.PeriodEnd)
+	Time(c, 5, &b.Anchor)
+	String(c, 6, &b.Timezone)
+}
+
+func contact(p *schemas.Contact, c *Coder) {
+	String(c, 1, &p.Name)
+	String(c, 2, &p.Email)
+	String(c, 3, &p.Locale)
+	String(c, 4, &p.UpdateURL)
+}

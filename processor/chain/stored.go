@@ -1,0 +1,137 @@
+package chain
+
+import "github.com/recoup/recoup/internal/pack"
+
+// The numbers below are the stored format. Add to them; never change or reuse one.
+
+func (inv *invoice) Fields(c *pack.Coder) {
+	pack.Pointer(c, 1, &inv.Failure, pack.Failed)
+	pack.String(c, 2, &inv.FirstCategory)
+	pack.String(c, 3, &inv.CollectedBy)
+	pack.String(c, 4, &inv.Traceparent)
+	pack.Struct(c, 5, &inv.Seen, (*seen).fields)
+	pack.Int(c, 6, &inv.Sequence)
+	pack.Bool(c, 7, &inv.Open)
+	pack.String(c, 8, &inv.StoppedAs)
+	pack.Bool(c, 9, &inv.Halted)
+	pack.Bool(c, 10, &inv.Holds)
+	pack.Bool(c, 11, &inv.Voided)
+	pack.Pointer(c, 12, &inv.Paid, (*payment).fields)
+	pack.Pointer(c, 13, &inv.Capture, (*capture).fields)
+	pack.Bool(c, 14, &inv.Overpaid)
+	pack.Pointer(c, 15, &inv.NewMethod, (*storedMethod).fields)
+	pack.String(c, 16, &inv.Slot)
+	pack.Pointer(c, 17, &inv.Decline, pack.Decline)
+	pack.Time(c, 18, &inv.DeclinedAt)
+	pack.String(c, 19, &inv.LastCategory)
+	pack.Bool(c, 20, &inv.Blocked)
+	pack.String(c, 21, &inv.Told)
+	pack.Struct(c, 22, &inv.Updater, (*updater).fields)
+	pack.Int(c, 23, &inv.Used)
+	pack.Time(c, 24, &inv.Previous)
+	pack.Int(c, 25, &inv.Drift)
+	pack.Pointer(c, 26, &inv.Next, (*timing).fields)
+	pack.String(c, 27, &inv.Extra)
+	pack.Time(c, 28, &inv.ExtraAt)
+	pack.String(c, 29, &inv.Note)
+	pack.Int(c, 30, &inv.Ordinal)
+	pack.Int(c, 31, &inv.Made)
+	pack.Map(c, 32, &inv.Debits, pack.Int)
+	pack.Int(c, 33, &inv.Serial)
+	pack.Pointer(c, 34, &inv.Attempt, (*attempt).fields)
+	pack.Pointer(c, 35, &inv.Declined, (*declinedAttempt).fields)
+}
+
+func (p *payment) fields(c *pack.Coder) {
+	pack.Time(c, 1, &p.At)
+	pack.String(c, 2, &p.ChargeID)
+	pack.Bool(c, 3, &p.MayBeEcho)
+	pack.Bool(c, 4, &p.Unannounced)
+}
+
+func (p *capture) fields(c *pack.Coder) {
+	pack.Int(c, 1, &p.Ordinal)
+	pack.String(c, 2, &p.ChargeID)
+	pack.Time(c, 3, &p.At)
+}
+
+func (t *timing) fields(c *pack.Coder) {
+	pack.Time(c, 1, &t.At)
+	pack.String(c, 2, &t.Model)
+	pack.Float(c, 3, &t.Probability)
+}
+
+func (u *updater) fields(c *pack.Coder) {
+	pack.Bool(c, 1, &u.Done)
+	pack.Int(c, 2, &u.Tries)
+	pack.Time(c, 3, &u.AskAt)
+}
+
+func (a *attempt) fields(c *pack.Coder) {
+	pack.Int(c, 1, &a.Ordinal)
+	pack.Time(c, 2, &a.At)
+	pack.String(c, 3, &a.Trigger)
+	pack.Pointer(c, 4, &a.Slot, (*timing).fields)
+	pack.Pointer(c, 5, &a.Method, (*storedMethod).fields)
+	pack.Time(c, 6, &a.PreviousAt)
+	pack.String(c, 7, &a.PreviousCategory)
+	pack.Time(c, 8, &a.SentAt)
+	pack.Time(c, 9, &a.AskedAt)
+	pack.Time(c, 10, &a.AskAt)
+	pack.Bool(c, 11, &a.Waiting)
+	pack.Bool(c, 12, &a.Unseen)
+	pack.Bool(c, 13, &a.Pending)
+	pack.Int(c, 14, &a.Tries)
+	pack.Bool(c, 15, &a.Alerted)
+}
+
+func (a *declinedAttempt) fields(c *pack.Coder) {
+	pack.Int(c, 1, &a.Ordinal)
+	pack.Pointer(c, 2, &a.Method, (*storedMethod).fields)
+	pack.Time(c, 3, &a.At)
+	pack.Time(c, 4, &a.HeardAt)
+	pack.Struct(c, 5, &a.Decline, pack.Decline)
+}
+
+func (sub *subscription) Fields(c *pack.Coder) {
+	pack.String(c, 1, &sub.Status)
+	pack.Int(c, 2, &sub.Version)
+	pack.Bool(c, 3, &sub.Cancelled)
+	pack.Strings(c, 4, &sub.Unpaid)
+	pack.Strings(c, 5, &sub.OneOffs)
+	pack.Strings(c, 6, &sub.Captured)
+	pack.String(c, 7, &sub.LastInvoice)
+	pack.Time(c, 8, &sub.NextBillingAt)
+	pack.Struct(c, 9, &sub.Slots, (*slots).Fields)
+}
+
+func (s *slots) Fields(c *pack.Coder) {
+	pack.Pointer(c, 1, &s.Method, (*storedMethod).fields)
+	pack.Pointer(c, 2, &s.Source, (*storedMethod).fields)
+	pack.Struct(c, 3, &s.Seen, (*seen).fields)
+}
+
+func (m *storedMethod) fields(c *pack.Coder) {
+	pack.Struct(c, 1, &m.PaymentMethod, pack.Method)
+	pack.Time(c, 2, &m.At)
+}
+
+func (c *card) Fields(to *pack.Coder) {
+	pack.String(to, 1, &c.Fingerprint)
+	pack.Times(to, 2, &c.Uses.Retries)
+	pack.Times(to, 3, &c.Uses.Declines)
+	pack.Time(to, 4, &c.NotBefore)
+	pack.Time(to, 5, &c.MarkedAt)
+	pack.Bool(to, 6, &c.Never)
+	pack.Time(to, 7, &c.RefreshedAt)
+}
+
+func (s *seen) fields(c *pack.Coder) {
+	pack.Structs(c, 1, &s.Events, (*seenEvent).fields)
+	pack.Time(c, 2, &s.Floor)
+}
+
+func (e *seenEvent) fields(c *pack.Coder) {
+	pack.Int(c, 1, &e.Hash)
+	pack.Time(c, 2, &e.At)
+}
