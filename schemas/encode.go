@@ -71,9 +71,9 @@ func encode(name string, event any, enc Encoding) (value []byte, err error) {
 		value, err = json.Marshal(event)
 	case Avro:
 		schema := embedded().current[name]
-		size := 448 // room for most events, so that the buffer seldom grows
+		size := 512 // room for most events, so that the buffer seldom grows
 		if name == StatusSchema {
-			size = 192
+			size = 208
 		}
 		value = append(make([]byte, 0, size), avroMarker...)
 		value, err = schema.Append(binary.LittleEndian.AppendUint64(value, schema.Fingerprint()), event)

@@ -2,7 +2,6 @@ package pack
 
 import (
 	"encoding/binary"
-	"maps"
 	"math"
 	"slices"
 	"time"
@@ -190,27 +189,35 @@ func Map[V any](c *Coder, number int, m *map[string]V, field func(*Coder, int, *
 	if !c.reading && len(*m) == 0 || c.reading && !c.seek(number) {
 		return
 	}
-	type entry struct {
-		name  string
-		value V
-	}
-	fields := func(e *entry, c *Coder) {
-		String(c, 1, &e.name)
-		field(c, 2, &e.value)
-	}
-	e := new(entry)
+	e := &entry[V]{field: field}
 	if !c.reading {
 		// In order, so that a value has the same bytes every time.
-		names := slices.AppendSeq(make([]string, 0, 8), maps.Keys(*m))
+		names := make([]string, 0, 8)
+		for name := range *m {
+			names = append(names, name)
+		}
 		slices.Sort(names)
 		for _, name := range names {
-			*e = entry{name, (*m)[name]}
-			putNested(c, number, e, fields)
+			e.name, e.value = name, (*m)[name]
+			start := c.open(number)
+			e.fields(c)
+			c.close(start)
 		}
 		return
 	}
-	for *m = map[string]V{}; c.has(number, sized); *e = (entry{}) {
-		readNested(c, e, fields)
+	for *m = map[string]V{}; c.has(number, sized); *e = (entry[V]{field: field}) {
+		readNested(c, e, (*entry[V]).fields)
 		(*m)[e.name] = e.value
 	}
+}
+
+type entry[V any] struct {
+	name  string
+	value V
+	field func(*Coder, int, *V)
+}
+
+func (e *entry[V]) fields(c *Coder) {
+	String(c, 1, &e.name)
+	e.field(c, 2, &e.value)
 }

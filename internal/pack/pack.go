@@ -45,14 +45,17 @@ var coders = sync.Pool{New: func() any { return new(Coder) }}
 func Marshal[T any](head []byte, value *T, fields Fields[T]) []byte {
 	c := coders.Get().(*Coder)
 	defer coders.Put(c)
-	c.data = append(c.data[:0], head...)
+	*c = Coder{data: append(c.data[:0], head...)}
 	fields(value, c)
 	return slices.Clone(c.data)
 }
 
 // Unmarshal reads what Marshal put after the head into a zero value.
 func Unmarshal[T any](data []byte, value *T, fields Fields[T]) error {
-	c := &Coder{reading: true, data: data, text: string(data), end: len(data)}
+	c := coders.Get().(*Coder)
+	own := c.data
+	defer func() { *c = Coder{data: own}; coders.Put(c) }()
+	*c = Coder{reading: true, data: data, text: string(data), end: len(data)}
 	readStruct(c, value, fields)
 	if c.broken {
 		return errors.New("the record is cut short or damaged")

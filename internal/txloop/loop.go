@@ -5,6 +5,7 @@
 package txloop
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -42,6 +43,8 @@ type Config struct {
 	Log      *slog.Logger
 	// Open starts a stage. ctx ends with the assignment.
 	Open func(ctx context.Context, a *Assignment) (Stage, error)
+	// Batch is the most new records that one step is given; zero is 10,000.
+	Batch int
 	// Backlog is how many unconsumed records a partition may hold before fetching pauses; zero is 10,000.
 	Backlog int
 	// Start gives the offset of a partition that has none committed; nil is the oldest record.
@@ -62,9 +65,7 @@ type Loop struct {
 
 // New returns a loop that has not started.
 func New(cfg Config) *Loop {
-	if cfg.Backlog == 0 {
-		cfg.Backlog = 10_000
-	}
+	cfg.Batch, cfg.Backlog = cmp.Or(cfg.Batch, 10_000), cmp.Or(cfg.Backlog, 10_000)
 	cfg.Log = cfg.Log.With("group", cfg.Group)
 	return &Loop{cfg: cfg}
 }
@@ -129,7 +130,6 @@ func (l *Loop) wake() {
 }
 
 func (l *Loop) poll(client *kgo.Client, wait time.Duration) kgo.Fetches {
-	const most = 10_000
 	ctx, cancel := context.WithTimeout(context.Background(), wait)
 	defer cancel()
 	l.mu.Lock()
@@ -142,7 +142,7 @@ func (l *Loop) poll(client *kgo.Client, wait time.Duration) kgo.Fetches {
 		l.mu.Unlock()
 	}()
 	if busy {
-		return client.PollRecords(nil, most) //nolint:staticcheck // a nil context asks for what is buffered
+		return client.PollRecords(nil, l.cfg.Batch) //nolint:staticcheck // a nil context asks for what is buffered
 	}
-	return client.PollRecords(ctx, most)
+	return client.PollRecords(ctx, l.cfg.Batch)
 }

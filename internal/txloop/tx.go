@@ -23,6 +23,11 @@ func (tx *Tx) Produce(r *kgo.Record) { tx.records = append(tx.records, r) }
 // AfterCommit runs fn only if the transaction is known to have committed.
 func (tx *Tx) AfterCommit(fn func() error) { tx.committed = append(tx.committed, fn) }
 
+// Add appends all that another Tx has collected.
+func (tx *Tx) Add(other *Tx) {
+	tx.records, tx.committed = append(tx.records, other.records...), append(tx.committed, other.committed...)
+}
+
 var (
 	errAborted = errors.New("the transaction was aborted, because the group changed under it")
 	// errUnsure means that only a new producer epoch can settle whether the transaction took effect.

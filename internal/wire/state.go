@@ -15,8 +15,12 @@ const stateHeadSize = 1 + 8 + 8
 
 // StateKey is the customer, a zero byte, the kind and the id. A customer's records of one kind sort together.
 func StateKey(k chain.Key) []byte {
-	key := make([]byte, 0, len(k.Customer)+2+len(k.ID))
-	return append(append(append(key, k.Customer...), 0, byte(k.Kind)), k.ID...)
+	return AppendStateKey(make([]byte, 0, len(k.Customer)+2+len(k.ID)), k)
+}
+
+// AppendStateKey adds StateKey to b.
+func AppendStateKey(b []byte, k chain.Key) []byte {
+	return append(append(append(b, k.Customer...), 0, byte(k.Kind)), k.ID...)
 }
 
 // ParseStateKey reads what StateKey wrote.

@@ -6,7 +6,6 @@ import (
 	"encoding/hex"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/recoup/recoup/schemas"
@@ -19,8 +18,12 @@ func AttemptID(invoiceID string, ordinal int) string {
 }
 
 func derive(prefix string, parts ...string) string {
-	sum := sha256.Sum256([]byte(strings.Join(parts, "\x00")))
-	return prefix + hex.EncodeToString(sum[:16])
+	text := make([]byte, 0, 256)
+	for _, part := range parts {
+		text = append(append(text, part...), 0)
+	}
+	sum := sha256.Sum256(text[:len(text)-1])
+	return string(hex.AppendEncode(append(text[:0], prefix...), sum[:16]))
 }
 
 // ordinalOf returns which of the invoice's attempts has this id, or zero if none does.

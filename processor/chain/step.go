@@ -16,6 +16,7 @@ type step struct {
 	released bool
 	// records is searched while it is short, as it nearly always is. byKey takes over from there.
 	records []*opened
+	room    [2][fewRecords]*opened
 	byKey   map[Key]*opened
 	saved   []*opened
 	effects Effects
@@ -32,7 +33,9 @@ type opened struct {
 func (m *Machine) begin(state State, now time.Time) *step {
 	// Milliseconds are what Avro keeps, so every encoding shows the same times.
 	now = now.UTC().Truncate(time.Millisecond)
-	return &step{Machine: m, state: state, now: now, records: make([]*opened, 0, fewRecords)}
+	s := &step{Machine: m, state: state, now: now}
+	s.records, s.saved = s.room[0][:0], s.room[1][:0]
+	return s
 }
 
 // open returns the step's own copy of a record, which is empty if there was none.

@@ -191,7 +191,19 @@ func (c *caller) updateCard(ctx context.Context, req *chain.Request) *chain.Resu
 
 // turn waits for the rate limit. It is false once ctx has ended.
 func (c *caller) turn(ctx context.Context) bool {
-	return (c.limiter == nil || c.limiter.Wait(ctx) == nil) && ctx.Err() == nil
+	if c.limiter == nil || ctx.Err() != nil {
+		return ctx.Err() == nil
+	}
+	// The limiter reads the clock before it takes its own lock, and counts time twice if callers overtake each other there.
+	c.mu.Lock()
+	turn := c.limiter.Reserve()
+	c.mu.Unlock()
+	if wait := turn.Delay(); wait > 0 && stage.Sleep(ctx, wait) != nil {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		turn.Cancel()
+	}
+	return ctx.Err() == nil
 }
 
 func (c *caller) call(req *chain.Request, call chain.Call, fn func(context.Context) (gateway.Result, error)) *chain.Result {

@@ -4,10 +4,12 @@ package decider
 
 import (
 	"context"
+	"slices"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kgo"
+
 	"github.com/recoup/recoup/internal/txloop"
-	"github.com/recoup/recoup/internal/wire"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/processor/internal/store"
@@ -31,8 +33,10 @@ type Config struct {
 // New returns the decider's loop.
 func New(env stage.Env, cfg Config) *txloop.Loop {
 	return env.Loop(txloop.Config{
-		Group:  stage.DeciderGroup,
-		Topics: []string{env.Names.Of(topics.Inbox)},
+		Group:   stage.DeciderGroup,
+		Topics:  []string{env.Names.Of(topics.Inbox)},
+		Batch:   mostInStep,
+		Options: []kgo.Opt{kgo.FetchMaxPartitionBytes(256 << 10)},
 		Open: func(ctx context.Context, a *txloop.Assignment) (txloop.Stage, error) {
 			return open(ctx, env, cfg, a)
 		},
@@ -46,98 +50,30 @@ type decider struct {
 	barrier *barrier
 	window  *window
 	sweep   sweep
-	cache   cache
-	// turn rotates which shard releases first.
+	// topics has the names that every record needs, with their prefix.
+	topics struct{ events, status, latest, requests, state string }
+	// turn rotates which shard is dealt the window's first place.
 	turn int
 }
 
 func open(ctx context.Context, env stage.Env, cfg Config, a *txloop.Assignment) (*decider, error) {
 	d := &decider{Env: env, Config: cfg, window: newWindow(cfg.LeastWindow, chain.Lease+2*cfg.GatewayTimeout)}
+	d.topics.events, d.topics.status, d.topics.latest = env.Names.Of(topics.Events), env.Names.Of(topics.Status), env.Names.Of(topics.StatusLatest)
+	d.topics.requests, d.topics.state = env.Names.Of(topics.Requests), env.Names.Of(topics.State)
 	var ids []int32
-	d.cache.entries = map[chain.Key]*entry{}
-	for _, p := range a.Partitions {
-		if int(p.ID) >= cfg.Partitions {
-			continue // it was added later, and nothing is written to it
-		}
+	// A partition that was added later has nothing written to it.
+	owned := slices.DeleteFunc(slices.Clone(a.Partitions), func(p *txloop.Partition) bool { return int(p.ID) >= cfg.Partitions })
+	for _, p := range owned {
 		ids = append(ids, p.ID)
-		d.shards = append(d.shards, newShard(p, cfg.Store, &d.cache, mostUnanswered/len(a.Partitions)))
 	}
 	if err := cfg.Store.Restore(ctx, env.Admin, env.Options, ids); err != nil {
 		return nil, err
 	}
+	for _, p := range owned {
+		d.shards = append(d.shards, newShard(p, cfg.Store, mostUnanswered/len(owned)))
+	}
 	d.barrier = startBarrier(ctx, env, cfg.IgnoreOpenTransactions, a.Wake)
 	return d, nil
-}
-
-func (d *decider) Step(tx *txloop.Tx) (time.Duration, error) {
-	out := &output{decider: d, tx: tx}
-	d.cache.begin(time.Now())
-	// The sweep reads the store, so it goes first, while the store is the whole truth.
-	wait, err := d.sweepSome()
-	if err != nil {
-		return 0, err
-	}
-	for _, sh := range d.shards {
-		if err := d.apply(out, sh); err != nil {
-			return 0, err
-		}
-	}
-	// Requests come last, so that a stop anywhere in the batch wins.
-	d.turn++
-	for i := range d.shards {
-		next, err := d.release(out, d.shards[(d.turn+i)%len(d.shards)])
-		if err != nil {
-			return 0, err
-		}
-		wait = min(wait, next)
-	}
-	return wait, out.finish()
-}
-
-func (d *decider) apply(out *output, sh *shard) error {
-	for _, r := range sh.inbox.Records() {
-		in, err := wire.Decode[chain.Input](r.Value)
-		if err != nil {
-			if err := d.Reject(out.tx, r, err); err != nil {
-				return err
-			}
-			continue
-		}
-		if in.Result != nil {
-			d.window.answered(in.Result.InvoiceID)
-		}
-		now := d.Clock.Now()
-		if err := out.add(sh, d.Machine.Apply(sh, *in, now), now, time.Time{}); err != nil {
-			return err
-		}
-	}
-	sh.inbox.Consume(len(sh.inbox.Records()))
-	return nil
-}
-
-// release lets the shard's ready chains make their requests, as far as the barrier and the window allow.
-func (d *decider) release(out *output, sh *shard) (wait time.Duration, err error) {
-	// This bounds a transaction, and the time for which the inbox is not read.
-	const mostInStep = 2000
-	for released := 0; !sh.ready.empty(); released++ {
-		if released == mostInStep {
-			return 0, nil
-		}
-		// The lease starts before the barrier is checked, so no stall between the two can stretch it.
-		leaseFrom := time.Now()
-		if !d.barrier.clear(sh.inbox.ID, sh.inbox.Position()) || !d.window.open() {
-			return time.Second, nil // the barrier's next mark, or an answer, usually comes sooner
-		}
-		w, ok, err := sh.ready.pop()
-		if err != nil || !ok {
-			return txloop.Idle, err
-		}
-		now := d.Clock.Now()
-		if err := out.add(sh, d.Machine.Release(sh, w, now), now, leaseFrom); err != nil {
-			return 0, err
-		}
-	}
-	return txloop.Idle, nil
 }
 
 func (d *decider) Close() {

@@ -10,14 +10,21 @@ import (
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/schemas"
-	"github.com/recoup/recoup/topics"
 )
 
-// output turns one step's effects into records.
+// output turns one shard's effects, in one step, into records.
 type output struct {
 	*decider
-	tx    *txloop.Tx
-	tally tally
+	shard *shard
+	tx    txloop.Tx
+	// quota is how many chains it may release.
+	quota int
+	// worked is set once the shard has been touched, and so has a step to end.
+	worked bool
+	// answered and requested list invoices, for the window.
+	answered, requested []string
+	changelog           []*kgo.Record
+	tally               tally
 }
 
 // tally is what to count and log once the step has committed.
@@ -35,13 +42,12 @@ type eventLabels struct {
 }
 
 // add takes the effects of a decision made at now. leaseFrom is the same moment on the wall clock.
-func (o *output) add(sh *shard, effects chain.Effects, now, leaseFrom time.Time) error {
+func (o *output) add(effects chain.Effects, now, leaseFrom time.Time) error {
+	sh := o.shard
 	if sh.err != nil {
 		return txloop.Fatal(sh.err) // the decision was made without a record that exists
 	}
-	soon := len(effects.Requests) > 0 || len(effects.Ready) > 0 && sh.ready.short() ||
-		len(effects.Wakes) > 0 && effects.Wakes[0].At.Sub(now) < cacheLife
-	sh.write(soon, effects.Writes...)
+	sh.write(effects.Writes...)
 	for _, w := range effects.Ready {
 		sh.ready.push(w)
 	}
@@ -60,8 +66,8 @@ func (o *output) add(sh *shard, effects chain.Effects, now, leaseFrom time.Time)
 			return txloop.Fatal(err)
 		}
 		// Keyed by invoice, so that one large customer's charges are shared out.
-		o.tx.Produce(&kgo.Record{Topic: o.Names.Of(topics.Requests), Key: []byte(req.Charge.InvoiceID), Value: value})
-		o.window.sent(req.Charge.InvoiceID)
+		o.tx.Produce(&kgo.Record{Topic: o.topics.requests, Key: []byte(req.Charge.InvoiceID), Value: value})
+		o.requested = append(o.requested, req.Charge.InvoiceID)
 		if req.Call == chain.CallCharge {
 			o.tally.lateness = append(o.tally.lateness, req.Late)
 		}
@@ -75,8 +81,12 @@ func (o *output) publish(effects chain.Effects) error {
 	if effects.Traceparent != "" {
 		headers = []kgo.RecordHeader{{Key: stage.TraceHeader, Value: []byte(effects.Traceparent)}}
 	}
+	var key []byte // the events of one decision nearly always share it
 	produce := func(topic string, h schemas.Header, value []byte) {
-		o.tx.Produce(&kgo.Record{Topic: o.Names.Of(topic), Key: []byte(h.Key()), Value: value, Headers: headers})
+		if string(key) != h.Key() {
+			key = []byte(h.Key())
+		}
+		o.tx.Produce(&kgo.Record{Topic: topic, Key: key, Value: value, Headers: headers})
 	}
 	if o.tally.events == nil {
 		o.tally.events, o.tally.statuses = map[eventLabels]int{}, map[schemas.Status]int{}
@@ -87,7 +97,7 @@ func (o *output) publish(effects chain.Effects) error {
 		if err != nil {
 			return err
 		}
-		produce(topics.Events, e.Header, value)
+		produce(o.topics.events, e.Header, value)
 		o.tally.events[eventLabels{e.Type, e.Reason}]++
 		if e.Type == schemas.RecoveryOverpaid || e.Action == schemas.ActionCheckGateway {
 			o.tally.alarms = append(o.tally.alarms, *e)
@@ -99,33 +109,27 @@ func (o *output) publish(effects chain.Effects) error {
 		if err != nil {
 			return err
 		}
-		produce(topics.Status, e.Header, value)
-		produce(topics.StatusLatest, e.Header, value)
+		produce(o.topics.status, e.Header, value)
+		produce(o.topics.latest, e.Header, value)
 		o.tally.statuses[e.Status]++
 	}
 	return nil
 }
 
-// finish adds the changelog. The local store changes only after the commit, so it never holds what Kafka does not.
-func (o *output) finish() error {
-	var changelog []*kgo.Record
-	for _, sh := range o.shards {
-		var err error
-		if changelog, err = sh.flush(o.Names.Of(topics.State), changelog); err != nil {
-			return txloop.Fatal(err)
-		}
+// flush adds the changelog.
+func (o *output) flush() (err error) {
+	if o.changelog, err = o.shard.flush(o.topics.state); err != nil {
+		return txloop.Fatal(err)
 	}
-	for _, r := range changelog {
+	for _, r := range o.changelog {
 		o.tx.Produce(r)
 	}
-	o.tx.AfterCommit(func() error {
-		o.report()
-		if len(changelog) == 0 {
-			return nil
-		}
-		return o.Store.Apply(changelog)
-	})
 	return nil
+}
+
+func (o *output) committed() error {
+	o.report()
+	return o.shard.data.Apply(o.changelog)
 }
 
 func (o *output) report() {

@@ -23,10 +23,10 @@ type queue struct {
 	fresh         []chain.Wake
 }
 
-func (q *queue) empty() bool { return q.low == nil && len(q.loaded) == 0 && len(q.fresh) == 0 }
+// mayExceed is false only if the queue holds n chains or fewer. What is on disk is not counted.
+func (q *queue) mayExceed(n int) bool { return q.low != nil || len(q.loaded)+len(q.fresh) > n }
 
-// short reports whether a chain that is pushed now is likely to be popped in a moment.
-func (q *queue) short() bool { return q.low == nil }
+func (q *queue) overflows() bool { return len(q.fresh) > q.room }
 
 func (q *queue) push(w chain.Wake) {
 	// The ids would otherwise keep their whole record in memory.
@@ -68,11 +68,8 @@ func (q *queue) load() error {
 
 func (q *queue) flush() error {
 	var spilled []chain.Wake
-	if len(q.fresh) > q.room {
+	if q.overflows() {
 		spilled, q.fresh = q.fresh, nil
-	}
-	if len(spilled) == 0 && len(q.taken) == 0 {
-		return nil
 	}
 	add := make([][]byte, len(spilled))
 	for i, w := range spilled {

@@ -17,25 +17,30 @@ import (
 // shard is one partition's chain.State: the store, under the writes of the step in hand.
 type shard struct {
 	inbox   *txloop.Partition
-	data    store.Space
+	data    *store.Data
 	ready   queue
-	written []*entry
-	// cache is shared by all shards.
-	cache *cache
+	written []*chain.Record
+	// places says where in written each key is.
+	places map[chain.Key]int
+	// key is room for Get's.
+	key []byte
 	// err is the first failed read. The state machine has no way to fail, so its caller checks this.
 	err error
 }
 
-func newShard(inbox *txloop.Partition, st *store.Store, hot *cache, queueRoom int) *shard {
-	return &shard{inbox: inbox, data: st.Data(inbox.ID), ready: queue{disk: st.Scratch(inbox.ID), room: queueRoom}, cache: hot}
+func newShard(inbox *txloop.Partition, st *store.Store, queueRoom int) *shard {
+	return &shard{
+		inbox: inbox, data: st.Data(inbox.ID), ready: queue{disk: st.Scratch(inbox.ID), room: queueRoom}, places: map[chain.Key]int{},
+	}
 }
 
 func (sh *shard) Get(key chain.Key) chain.Record {
-	if e := sh.cache.entries[key]; e != nil {
-		return e.Record
+	if i, ok := sh.places[key]; ok {
+		return *sh.written[i]
 	}
 	r := chain.Record{Key: key}
-	value, err := sh.data.Get(wire.StateKey(key))
+	sh.key = wire.AppendStateKey(sh.key[:0], key)
+	value, err := sh.data.Get(sh.key)
 	if value != nil {
 		r, err = wire.DecodeState(key, value)
 	}
@@ -55,14 +60,14 @@ func (sh *shard) OpenInvoices(customerID string) []string {
 		invoice := chain.Key{Customer: customerID, Kind: chain.KindInvoice, ID: string(id)}
 		wakeAt, _, err := wire.StateTimes(value)
 		sh.fail(invoice, err)
-		if e := sh.cache.entries[invoice]; (e == nil || !e.written) && !wakeAt.IsZero() {
+		if _, changed := sh.places[invoice]; !changed && !wakeAt.IsZero() {
 			ids = append(ids, invoice.ID)
 		}
 		return true
 	}))
-	for _, e := range sh.written {
-		if e.Key.Customer == customerID && !e.WakeAt.IsZero() {
-			ids = append(ids, e.Key.ID)
+	for _, r := range sh.written {
+		if r.Key.Customer == customerID && !r.WakeAt.IsZero() {
+			ids = append(ids, r.Key.ID)
 		}
 	}
 	slices.Sort(ids)
@@ -75,28 +80,32 @@ func (sh *shard) fail(key chain.Key, err error) {
 	}
 }
 
-// write takes a step's records. soon says that they will be needed again in a moment.
-func (sh *shard) write(soon bool, records ...chain.Record) {
-	for _, r := range records {
-		if e := sh.cache.write(r, soon); e != nil {
-			sh.written = append(sh.written, e)
+// write keeps the slice until the step ends.
+func (sh *shard) write(records ...chain.Record) {
+	for n := range records {
+		r := &records[n]
+		if i, ok := sh.places[r.Key]; ok {
+			sh.written[i] = r
+		} else {
+			sh.places[r.Key], sh.written = len(sh.written), append(sh.written, r)
 		}
 	}
 }
 
 // remove stores an empty record, which is what Get gives for a missing one.
-func (sh *shard) remove(key chain.Key) { sh.write(false, chain.Record{Key: key}) }
+func (sh *shard) remove(key chain.Key) { sh.write(chain.Record{Key: key}) }
 
-// flush ends the step, and adds to changelog one record for each key that it wrote.
-func (sh *shard) flush(topic string, changelog []*kgo.Record) ([]*kgo.Record, error) {
-	for _, e := range sh.written {
-		out := &kgo.Record{Topic: topic, Partition: sh.inbox.ID, Key: wire.StateKey(e.Key)}
-		if e.Record != (chain.Record{Key: e.Key}) {
-			out.Value = wire.EncodeState(&e.Record)
+// flush ends the step, and returns one changelog record for each key that it wrote.
+func (sh *shard) flush(topic string) ([]*kgo.Record, error) {
+	records, changelog := make([]kgo.Record, len(sh.written)), make([]*kgo.Record, len(sh.written))
+	for i, r := range sh.written {
+		records[i], changelog[i] = kgo.Record{Topic: topic, Partition: sh.inbox.ID, Key: wire.StateKey(r.Key)}, &records[i]
+		if *r != (chain.Record{Key: r.Key}) {
+			records[i].Value = wire.EncodeState(r)
 		}
-		changelog = append(changelog, out)
-		sh.cache.settle(e, len(out.Value))
 	}
-	sh.written = nil
+	clear(sh.places)
+	clear(sh.written)
+	sh.written = sh.written[:0]
 	return changelog, errors.Join(sh.err, sh.ready.flush())
 }

@@ -28,13 +28,14 @@ func newWindow(least int, patience time.Duration) *window {
 	return &window{least: least, patience: patience, unanswered: map[string]time.Time{}, since: time.Now()}
 }
 
-func (w *window) open() bool {
+// room is how many more requests may be made now.
+func (w *window) room() int {
 	w.roll()
 	recent := 0
 	for _, n := range w.answers {
 		recent += n
 	}
-	return len(w.unanswered) < max(w.least, min(recent, mostUnanswered))
+	return max(w.least, min(recent, mostUnanswered)) - len(w.unanswered)
 }
 
 // sent copies the id, which would otherwise keep its whole record in memory.

@@ -82,7 +82,7 @@ func open(ctx context.Context, env stage.Env, cfg Config, a *txloop.Assignment) 
 func (d *dunning) Step(tx *txloop.Tx) (time.Duration, error) {
 	now := d.env.Clock.Now()
 	d.outbox.collect()
-	var changelog []*kgo.Record
+	changed := false
 	for _, sh := range d.shards {
 		// Facts come first, so that a stop anywhere in the batch wins.
 		if err := errors.Join(d.apply(tx, sh, now), d.issue(tx, sh, now), d.outbox.post(tx, sh, now)); err != nil {
@@ -92,21 +92,15 @@ func (d *dunning) Step(tx *txloop.Tx) (time.Duration, error) {
 		if err != nil {
 			return 0, txloop.Fatal(err)
 		}
-		changelog = append(changelog, records...)
+		for _, r := range records {
+			tx.Produce(r)
+		}
+		changed = changed || len(records) > 0
+		tx.AfterCommit(func() error { return errors.Join(sh.data.Apply(records), sh.saveTimetables()) })
 	}
-	if len(changelog) == 0 {
+	if !changed {
 		return d.rest(now), nil
 	}
-	for _, r := range changelog {
-		tx.Produce(r)
-	}
-	tx.AfterCommit(func() error {
-		err := d.Store.Apply(changelog)
-		for _, sh := range d.shards {
-			err = errors.Join(err, sh.saveTimetables())
-		}
-		return err
-	})
 	// The shards take turns at the mail connections.
 	d.shards = append(d.shards[1:], d.shards[0])
 	return 0, nil

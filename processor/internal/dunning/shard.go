@@ -18,7 +18,7 @@ import (
 // shard is one partition's cases: the store, under the edits of the step in hand.
 type shard struct {
 	inbox *txloop.Partition
-	data  store.Space
+	data  *store.Data
 	// Mail has its own timetable, so that a slow SMTP server holds up no notice.
 	wakes, mails *timetable
 	edits        map[chain.Key]*edit

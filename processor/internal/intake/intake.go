@@ -33,8 +33,8 @@ func New(env stage.Env, contacts ContactSink) *txloop.Loop {
 	return env.Loop(txloop.Config{
 		Group:   stage.IntakeGroup,
 		Topics:  topics,
-		Backlog: 2000,
-		Options: []kgo.Opt{kgo.FetchMaxPartitionBytes(256 << 10), kgo.FetchMaxWait(250 * time.Millisecond)},
+		Backlog: 1000,
+		Options: []kgo.Opt{kgo.FetchMaxPartitionBytes(128 << 10), kgo.FetchMaxWait(250 * time.Millisecond)},
 		Open: func(ctx context.Context, a *txloop.Assignment) (txloop.Stage, error) {
 			return &intake{
 				Env: env, ctx: ctx, contacts: contacts, kinds: kinds, partitions: a.Partitions,

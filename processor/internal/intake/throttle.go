@@ -11,7 +11,7 @@ import (
 )
 
 // mostAhead is how many inbox records intake may get ahead of the decider before failures wait.
-const mostAhead = 6000
+const mostAhead = 4000
 
 // throttle keeps a burst of failures waiting in its own topic. In the inbox it would stand in front of the stops and the
 // gateway's results, and since no charge may overtake a stop, none would be made until the whole burst was through.
@@ -48,7 +48,7 @@ func (t *throttle) room(ctx context.Context) int {
 	}
 	// Small transactions cost as much as large ones.
 	if room := mostAhead - t.ahead; room >= mostAhead/3 {
-		return room
+		return min(room, mostAhead/2)
 	}
 	return 0
 }

@@ -23,14 +23,14 @@ const (
 	scratchSpace    = 's'
 )
 
-// Store is the copy of one topic. It is used from one goroutine.
+// Store is the copy of one topic.
 type Store struct {
 	db    *pebble.DB
 	topic string
 	log   *slog.Logger
-	// topicID is that of the last restore.
-	topicID [16]byte
-	reader  reader
+	// topicID and partitions are those of the last restore.
+	topicID    [16]byte
+	partitions map[int32]*Data
 }
 
 // Open opens the copy in dir, and starts afresh if it is damaged. The caller must own dir.
@@ -53,7 +53,7 @@ func options(log *slog.Logger) *pebble.Options {
 		// Kafka is the log. A crash loses a suffix of the batches, checkpoints included, and the restore replays it.
 		DisableWAL: true,
 		// The memtables are taken out of the cache.
-		CacheSize:    32 << 20,
+		CacheSize:    28 << 20,
 		MemTableSize: 8 << 20,
 		Comparer:     byGroup,
 		// Keys come in no order, so each compaction rewrites much. Filters make the extra files cheap to read past.
@@ -74,39 +74,46 @@ func options(log *slog.Logger) *pebble.Options {
 }
 
 // Close saves the copy, so that the next start has little to restore.
-func (s *Store) Close() error { return errors.Join(s.reader.close(), s.db.Flush(), s.db.Close()) }
+func (s *Store) Close() error { return errors.Join(s.drain(), s.db.Flush(), s.db.Close()) }
 
-// Space is one partition's keys of one sort.
-type Space struct {
+func (s *Store) drain() (err error) {
+	for _, d := range s.partitions {
+		err = errors.Join(err, d.drain())
+	}
+	return err
+}
+
+// space is one partition's keys of one sort.
+type space struct {
 	store  *Store
 	prefix [prefixSize]byte
 }
 
-func (s *Store) space(partition int32, sort byte) Space {
-	sp := Space{store: s}
+func (s *Store) space(partition int32, sort byte) space {
+	sp := space{store: s}
 	binary.BigEndian.PutUint32(sp.prefix[:], uint32(partition))
 	sp.prefix[4] = sort
 	return sp
 }
 
-// Data is a partition's changelog records. They change only through Apply.
-func (s *Store) Data(partition int32) Space { return s.space(partition, dataSpace) }
+// Data returns a partition of the last restore.
+func (s *Store) Data(partition int32) *Data { return s.partitions[partition] }
 
 // Scratch is for what can be worked out again from Data. It is local, and every Restore empties it.
 func (s *Store) Scratch(partition int32) Scratch { return Scratch{s.space(partition, scratchSpace)} }
 
-func (sp Space) key(key []byte) []byte {
+func (sp space) key(key []byte) []byte {
 	return append(append(make([]byte, 0, len(sp.prefix)+len(key)), sp.prefix[:]...), key...)
 }
 
-func (sp Space) end() []byte {
+func (sp space) end() []byte {
 	end := sp.prefix
 	end[4]++
 	return end[:]
 }
 
 // Scan calls each, in key order from the key from, until it returns false. Its arguments are only lent.
-func (sp Space) Scan(from []byte, each func(key, value []byte) bool) error {
+func (sp space) Scan(from []byte, each func(key, value []byte) bool) error {
 	it, err := sp.store.db.NewIter(&pebble.IterOptions{LowerBound: sp.key(from), UpperBound: sp.end()})
 	if err == nil {
 		for ok := it.First(); ok && each(it.Key()[len(sp.prefix):], it.Value()); {
@@ -121,10 +128,13 @@ func (sp Space) Scan(from []byte, each func(key, value []byte) bool) error {
 }
 
 // Scratch is a set of keys that is no part of the changelog.
-type Scratch struct{ Space }
+type Scratch struct{ space }
 
 // Update adds and removes keys.
 func (sc Scratch) Update(add, remove [][]byte) error {
+	if len(add)+len(remove) == 0 {
+		return nil
+	}
 	batch := sc.store.db.NewBatch()
 	defer batch.Close()
 	var err error
@@ -134,11 +144,11 @@ func (sc Scratch) Update(add, remove [][]byte) error {
 	for _, key := range add {
 		err = errors.Join(err, batch.Set(sc.key(key), nil, nil))
 	}
-	return sc.store.commit(batch, err)
+	return commit(batch, err)
 }
 
-func (s *Store) commit(batch *pebble.Batch, err error) error {
-	if err = errors.Join(err, s.reader.close()); err == nil {
+func commit(batch *pebble.Batch, err error) error {
+	if err == nil {
 		err = batch.Commit(pebble.NoSync)
 	}
 	if err != nil {

@@ -2,7 +2,6 @@ package store
 
 import (
 	"bytes"
-	"fmt"
 
 	"github.com/cockroachdb/pebble/v2"
 )
@@ -13,11 +12,11 @@ var byGroup = func() *pebble.Comparer {
 	c := *pebble.DefaultComparer
 	c.Name, c.Split = "recoup.group", groupEnd
 	c.ImmediateSuccessor = func(dst, group []byte) []byte {
-		if dst = append(dst, group...); groupEnd(append(dst, 0)[len(dst)-len(group):]) > len(group) {
-			return append(dst, 0)
+		next := append(bytes.Clone(group), 0)
+		if groupEnd(next) == len(group) { // it ended in its zero byte already
+			next = append(next[:len(group)-1], 1)
 		}
-		dst[len(dst)-1] = 1
-		return dst
+		return append(dst, next...)
 	}
 	return &c
 }()
@@ -31,37 +30,25 @@ func groupEnd(key []byte) int {
 	return len(key)
 }
 
-// reader serves Get until the next write. An iterator can be told to use the bottom level's filters, which DB.Get does not.
+// reader reads Pebble as it was at the first get. An iterator can be told to use the bottom level's filters, which
+// DB.Get does not.
 type reader struct {
-	it  *pebble.Iterator
-	key []byte
+	it *pebble.Iterator
 	// group is the last that was asked about, and empty says that it has no keys.
 	group []byte
 	empty bool
 }
 
-// Get returns a key's value, or nil if it has none. The value is only lent, until the store is next used.
-func (sp Space) Get(key []byte) ([]byte, error) {
-	r := &sp.store.reader
-	r.key = append(append(r.key[:0], sp.prefix[:]...), key...)
-	value, err := r.get(sp.store.db)
-	if err != nil {
-		r.group = nil
-		return nil, fmt.Errorf("read the local state: %w", err)
-	}
-	return value, nil
-}
-
-func (r *reader) get(db *pebble.DB) (value []byte, err error) {
+func (r *reader) get(db *pebble.DB, key []byte) (value []byte, err error) {
 	if r.it == nil {
 		if r.it, err = db.NewIter(&pebble.IterOptions{UseL6Filters: true}); err != nil {
 			return nil, err
 		}
 	}
-	if group := r.key[:groupEnd(r.key)]; !bytes.Equal(group, r.group) {
+	if group := key[:groupEnd(key)]; !bytes.Equal(group, r.group) {
 		r.group, r.empty = append(r.group[:0], group...), !r.it.SeekPrefixGE(group)
 	}
-	if r.empty || !r.it.SeekPrefixGE(r.key) || !bytes.Equal(r.it.Key(), r.key) {
+	if r.empty || !r.it.SeekPrefixGE(key) || !bytes.Equal(r.it.Key(), key) {
 		return nil, r.it.Error()
 	}
 	return r.it.ValueAndErr()

@@ -1,0 +1,149 @@
+package decider
+
+import (
+	"runtime"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/recoup/recoup/internal/txloop"
+	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/processor/chain"
+)
+
+// mostInStep is how many inputs a step applies, and how many chains it releases. It bounds the step's memory, and the
+// time for which a stop waits in the inbox.
+const mostInStep = 3000
+
+func (d *decider) Step(tx *txloop.Tx) (time.Duration, error) {
+	// The sweep reads the store, so it goes first, while the store is the whole truth.
+	wait, err := d.sweepSome()
+	if err != nil {
+		return 0, err
+	}
+	outputs := make([]*output, len(d.shards))
+	for i, sh := range d.shards {
+		outputs[i] = &output{decider: d, shard: sh}
+	}
+	if err := inParallel(outputs, (*output).apply); err != nil {
+		return 0, err
+	}
+	// Requests come last, so that a stop anywhere in the batch wins.
+	d.shareWindow(outputs)
+	if err := inParallel(outputs, (*output).release); err != nil {
+		return 0, err
+	}
+	for _, o := range outputs {
+		tx.Add(&o.tx)
+		for _, id := range o.requested {
+			d.window.sent(id)
+		}
+	}
+	// The local store changes only after the commit, so it never holds what Kafka does not.
+	tx.AfterCommit(func() error { return inParallel(outputs, (*output).committed) })
+	return min(wait, d.untilRelease()), nil
+}
+
+// inParallel gives each shard a goroutine. Shards share no customer, and fn must leave the window and the sweep alone.
+func inParallel(outputs []*output, fn func(*output) error) error {
+	var group errgroup.Group
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for _, o := range outputs {
+		if o.busy() {
+			group.Go(func() error { return fn(o) })
+		}
+	}
+	return group.Wait()
+}
+
+func (o *output) busy() bool {
+	sh := o.shard
+	return o.worked || len(sh.inbox.Records()) > 0 || len(sh.written) > 0 || o.quota > 0 || sh.ready.overflows()
+}
+
+func (o *output) apply() error {
+	sh := o.shard
+	o.worked = true
+	for _, r := range sh.inbox.Records() {
+		in, err := wire.Decode[chain.Input](r.Value)
+		if err != nil {
+			if err := o.Reject(&o.tx, r, err); err != nil {
+				return err
+			}
+			continue
+		}
+		if in.Result != nil {
+			o.answered = append(o.answered, in.Result.InvoiceID)
+		}
+		now := o.Clock.Now()
+		if err := o.add(o.Machine.Apply(sh, *in, now), now, time.Time{}); err != nil {
+			return err
+		}
+	}
+	sh.inbox.Consume(len(sh.inbox.Records()))
+	return nil
+}
+
+// shareWindow deals the window's free places out evenly, so that no partition's backlog starves another's.
+func (d *decider) shareWindow(outputs []*output) {
+	var waiting []*output
+	d.turn++
+	for i := range outputs {
+		o := outputs[(d.turn+i)%len(outputs)]
+		for _, id := range o.answered {
+			d.window.answered(id)
+		}
+		if d.mayRelease(o.shard) {
+			waiting = append(waiting, o)
+		}
+	}
+	for room, dealt := min(d.window.room(), mostInStep), true; dealt; {
+		dealt = false
+		for _, o := range waiting {
+			if room > 0 && o.shard.ready.mayExceed(o.quota) {
+				o.quota, room, dealt = o.quota+1, room-1, true
+			}
+		}
+	}
+}
+
+func (d *decider) mayRelease(sh *shard) bool {
+	return sh.ready.mayExceed(0) && d.barrier.clear(sh.inbox.ID, sh.inbox.Position())
+}
+
+// release lets the shard's ready chains make their requests, as far as the barrier and its quota allow, and ends its step.
+func (o *output) release() error {
+	sh := o.shard
+	o.worked = true
+	for range o.quota {
+		// The lease starts before the barrier is checked, so no stall between the two can stretch it.
+		leaseFrom := time.Now()
+		if !o.mayRelease(sh) {
+			break
+		}
+		w, ok, err := sh.ready.pop()
+		if err != nil {
+			return err
+		} else if !ok {
+			break
+		}
+		now := o.Clock.Now()
+		if err := o.add(o.Machine.Release(sh, w, now), now, leaseFrom); err != nil {
+			return err
+		}
+	}
+	return o.flush()
+}
+
+// untilRelease is how long the ready chains can do without a step.
+func (d *decider) untilRelease() time.Duration {
+	wait := txloop.Idle
+	for _, sh := range d.shards {
+		if d.mayRelease(sh) && d.window.room() > 0 {
+			return 0
+		} else if sh.ready.mayExceed(0) {
+			wait = time.Second // the barrier's next mark, or an answer, usually comes sooner
+		}
+	}
+	return wait
+}
