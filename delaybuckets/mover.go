@@ -57,6 +57,7 @@ func (b *Buckets) NewMover(ctx context.Context, cfg MoverConfig) (*Mover, error)
 			kgo.FetchMaxPartitionBytes(32 << 10), kgo.FetchMaxWait(250 * time.Millisecond),
 		}),
 		Backlog: 2000,
+		Rest:    50 * time.Millisecond, // records fall due singly, and each would get a transaction
 		Log:     cfg.Log,
 		OnLoss:  cfg.OnLoss,
 		Open: func(ctx context.Context, a *txloop.Assignment) (txloop.Stage, error) {

@@ -5,8 +5,10 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -110,18 +112,25 @@ func steadyLoad(ctx context.Context, j *job, a *approver, n int) (toHold, latene
 
 func slowGateway(ctx context.Context, b *broker) error {
 	const pause, concurrency = 200 * time.Millisecond, 512
-	return b.withApprover(ctx, pause, concurrency, func(j *job, _ *approver) error {
-		var rates samples
+	return b.withApprover(ctx, pause, concurrency, func(j *job, a *approver) error {
+		var calls, whole samples
 		n := scaled(50_000)
+		share := func(took time.Duration) float64 {
+			return 100 * float64(n) / concurrency * pause.Seconds() / took.Seconds()
+		}
 		for range *rounds {
 			took, err := j.push(ctx, n, schemas.StatusActive)
 			if err != nil {
 				return err
 			}
-			rates = append(rates, float64(n)/took.Seconds())
+			a.mu.Lock()
+			arrivals := slices.SortedFunc(maps.Values(a.arrivals), time.Time.Compare)
+			clear(a.arrivals)
+			a.mu.Unlock()
+			calls, whole = append(calls, share(arrivals[len(arrivals)-1].Add(pause).Sub(arrivals[0]))), append(whole, share(took))
 		}
-		fmt.Printf("from the burst to the last active: %v charges a second, %.1f%% of what the gateway allows\n",
-			rates, 100*rates.median()*pause.Seconds()/concurrency)
+		fmt.Printf("of the calls that the gateway allows: %v%% from the first call to the last answer, "+
+			"%v%% from the burst to the last active\n", calls, whole)
 		return nil
 	})
 }

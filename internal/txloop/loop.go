@@ -43,6 +43,9 @@ type Config struct {
 	Log      *slog.Logger
 	// Open starts a stage. ctx ends with the assignment.
 	Open func(ctx context.Context, a *Assignment) (Stage, error)
+	// Rest is how long records gather after a small transaction; zero is 10 ms. One that followed at once would find the
+	// broker still writing the markers of the last, and be put off for 20 ms.
+	Rest time.Duration
 	// Batch is the most new records that one step is given; zero is 10,000.
 	Batch int
 	// Backlog is how many unconsumed records a partition may hold before fetching pauses; zero is 10,000.
@@ -66,6 +69,7 @@ type Loop struct {
 // New returns a loop that has not started.
 func New(cfg Config) *Loop {
 	cfg.Batch, cfg.Backlog = cmp.Or(cfg.Batch, 10_000), cmp.Or(cfg.Backlog, 10_000)
+	cfg.Rest = cmp.Or(cfg.Rest, 10*time.Millisecond)
 	cfg.Log = cfg.Log.With("group", cfg.Group)
 	return &Loop{cfg: cfg}
 }

@@ -24,6 +24,8 @@ type session struct {
 	latest  atomic.Pointer[Assignment]
 	current *Assignment
 	stage   Stage
+	// restUntil is when the next step may begin.
+	restUntil time.Time
 }
 
 func (l *Loop) runSession(stop context.Context) error {
@@ -74,14 +76,12 @@ func (l *Loop) runSession(stop context.Context) error {
 // turn polls once, steps the stage once and commits.
 func (s *session) turn(wait time.Duration) (time.Duration, error) {
 	client := s.txn.Client()
-	fetches := s.poll(client, wait)
+	fetches := s.gather(wait)
 	// No rebalance callback can run between a poll and AllowRebalance, so the records belong to this assignment.
 	a := s.latest.Load()
 	client.AllowRebalance()
-	for _, fe := range fetches.Errors() {
-		if fe.Topic != "" || !errors.Is(fe.Err, context.Canceled) && !errors.Is(fe.Err, context.DeadlineExceeded) {
-			return 0, fmt.Errorf("consume %s: %w", fe.Topic, fe.Err)
-		}
+	if err := failure(fetches); err != nil {
+		return 0, err
 	}
 	if a != s.current {
 		if err := s.open(a); err != nil {
@@ -109,6 +109,32 @@ func (s *session) turn(wait time.Duration) (time.Duration, error) {
 		return Idle, nil
 	}
 	return wait, err
+}
+
+// gather waits for work, and goes on polling through a rest. The client starts no fetch while it holds the last, so
+// sleeping instead would make every record a step late.
+func (s *session) gather(wait time.Duration) kgo.Fetches {
+	client := s.txn.Client()
+	fetches := s.poll(client, wait)
+	if time.Now().Before(s.restUntil) {
+		ctx, cancel := context.WithDeadline(context.Background(), s.restUntil)
+		defer cancel()
+		for more := fetches; ctx.Err() == nil && fetches.NumRecords() < s.cfg.Batch && failure(more) == nil; {
+			more = client.PollRecords(ctx, s.cfg.Batch-fetches.NumRecords())
+			fetches = append(fetches, more...)
+		}
+	}
+	return fetches
+}
+
+// failure passes over a poll that only ran out of time.
+func failure(fetches kgo.Fetches) error {
+	for _, fe := range fetches.Errors() {
+		if fe.Topic != "" || !errors.Is(fe.Err, context.Canceled) && !errors.Is(fe.Err, context.DeadlineExceeded) {
+			return fmt.Errorf("consume %s: %w", fe.Topic, fe.Err)
+		}
+	}
+	return nil
 }
 
 func (s *session) open(a *Assignment) error {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -34,6 +35,9 @@ var (
 	errUnsure = errors.New("the transaction may or may not have committed")
 )
 
+// small is a transaction whose own cost is more than that of its records.
+const small = 2000
+
 func (s *session) commit(a *Assignment, tx *Tx) error {
 	var moved []*Partition
 	for _, p := range a.Partitions {
@@ -47,7 +51,9 @@ func (s *session) commit(a *Assignment, tx *Tx) error {
 	}
 	var err error
 	if len(tx.records) > 0 {
-		err = s.transact(a, tx.records, moved)
+		if err = s.transact(a, tx.records, moved); len(tx.records) < small {
+			s.restUntil = time.Now().Add(s.cfg.Rest)
+		}
 	} else if len(moved) > 0 {
 		err = s.commitOffsets(a, moved)
 	}
@@ -71,10 +77,10 @@ func (s *session) transact(a *Assignment, records []*kgo.Record, moved []*Partit
 	if err := s.txn.Begin(); err != nil {
 		return fmt.Errorf("%w: begin: %w", errUnsure, err)
 	}
-	var failure atomic.Pointer[error]
+	var refusal atomic.Pointer[error]
 	promise := func(r *kgo.Record, err error) {
 		if err != nil {
-			failure.CompareAndSwap(nil, new(fmt.Errorf("produce to %s: %w", r.Topic, err)))
+			refusal.CompareAndSwap(nil, new(fmt.Errorf("produce to %s: %w", r.Topic, err)))
 		}
 	}
 	for _, r := range records {
@@ -83,7 +89,7 @@ func (s *session) transact(a *Assignment, records []*kgo.Record, moved []*Partit
 	if err := s.txn.Client().Flush(ctx); err != nil {
 		return fmt.Errorf("%w: flush: %w", errUnsure, err)
 	}
-	if err := failure.Load(); err != nil {
+	if err := refusal.Load(); err != nil {
 		// The client would commit the records that did arrive. The next session's epoch aborts them if this fails.
 		_, _ = s.txn.End(ctx, kgo.TryAbort)
 		return fmt.Errorf("%w: %w", errUnsure, *err)

@@ -38,6 +38,7 @@ func New(env stage.Env, cfg Config) *Charger {
 		Group:   stage.ChargerGroup,
 		Topics:  []string{env.Names.Of(topics.Requests)},
 		Backlog: 20_000,
+		Rest:    40 * time.Millisecond, // results come singly, and each would get a transaction
 		Open:    c.open,
 	})
 	return c

@@ -35,6 +35,8 @@ func (w *window) room() int {
 	for _, n := range w.answers {
 		recent += n
 	}
+	// The last second counts double, so that the window opens quickly when a burst begins.
+	recent = max(recent, 2*(w.answers[0]+w.answers[1]))
 	return max(w.least, min(recent, mostUnanswered)) - len(w.unanswered)
 }
 
