@@ -185,9 +185,9 @@ func TestLargestEventFitsTheInternalTopics(t *testing.T) {
 }
 
 func BenchmarkDecodeInput(b *testing.B) {
-	for _, enc := range encodings {
-		value := must(EncodeInput(fullInputs()[0], enc))
-		b.Run(string(enc), func(b *testing.B) {
+	full := fullInputs()[0]
+	for name, value := range map[string][]byte{"avro": must(EncodeInput(full, Avro)), "json": must(EncodeInput(full, JSON)), "plain": plainSample()} {
+		b.Run(name, func(b *testing.B) {
 			b.ReportAllocs()
 			for b.Loop() {
 				must(DecodeInput(KindPaymentFailed, value))

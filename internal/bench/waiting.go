@@ -69,9 +69,11 @@ func millionWaiting(ctx context.Context, b *broker) error {
 		if err := j.fill(ctx, n); err != nil {
 			return err
 		}
+		filled := time.Now()
 		if err := awaitRest(ctx, p); err != nil {
 			return err
 		}
+		fmt.Printf("the API's projection caught up %v after the burst\n", time.Since(filled).Round(5*time.Second))
 		idle := time.Duration(scaled(300)) * time.Second
 		before, err := p.CPU()
 		time.Sleep(idle)
@@ -141,16 +143,14 @@ func (j *job) printBytes(ctx context.Context, dataDir string) error {
 	return err
 }
 
-// awaitRest waits out the work that follows a burst: Pebble's compactions, and the API's projection, which catches up
-// at full speed only while the API is in use.
+// awaitRest waits out the work that follows a burst: Pebble's compactions, and the API's projection catching up.
 func awaitRest(ctx context.Context, p *lab.Process) error {
 	const step = 5 * time.Second
 	for ctx.Err() == nil {
-		p.Get(ctx, "/v1/invoices/none")
 		before, err := p.CPU()
 		time.Sleep(step)
 		after, afterErr := p.CPU()
-		if err = cmp.Or(err, afterErr); err != nil || after-before < step/10 {
+		if err = cmp.Or(err, afterErr); err != nil || after-before < step/10 && p.Metric(ctx, "recoup_projection_behind_offsets") == 0 {
 			return err
 		}
 	}

@@ -3,6 +3,8 @@ package cli
 import (
 	"fmt"
 	"net"
+	"os"
+	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -36,6 +38,10 @@ func (a *app) runCommand() *cobra.Command {
 			listener, err := new(net.ListenConfig).Listen(cmd.Context(), "tcp", f.Listen)
 			if err != nil {
 				return fmt.Errorf("%w; set listen in the configuration to a free address", err)
+			}
+			// Half the heap is buffers that never die, so Go's default of doubling it would buy little speed.
+			if os.Getenv("GOGC") == "" {
+				debug.SetGCPercent(50)
 			}
 			s := &service.Service{File: f, Roles: roles, Log: f.Log.Logger(a.Err), Clock: delaybuckets.WallClock{}, Listener: listener}
 			if err := s.Run(cmd.Context()); err != nil {

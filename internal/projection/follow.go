@@ -80,11 +80,11 @@ func (p *Projection) follow(ctx context.Context) error {
 			return fmt.Errorf("update %s: %w", p.path(), err)
 		}
 		p.progress.set(positions)
-		rest := p.pace.rest(time.Since(began), time.Now())
+		took := time.Since(began)
 		if backlog || unfinished(fetches, positions) {
 			backlog = p.measure(ctx)
 		}
-		if rest > 0 {
+		if rest := p.pace.rest(took, backlog, time.Now()); rest > 0 {
 			sleep(polling, rest, p.pace.used)
 		}
 	}
@@ -107,6 +107,8 @@ func (p *Projection) measure(ctx context.Context) bool {
 	positions, _, _ := p.progress.get()
 	behind, _ := compare(positions, ends)
 	p.metrics.behind.Set(float64(behind))
+	size, _ := compare(nil, ends)
+	p.pace.see(size, time.Now())
 	return behind > 0
 }
 

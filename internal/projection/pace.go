@@ -12,13 +12,20 @@ const (
 	restFactor = 19
 	// leastRest gathers a trickle of records into one write.
 	leastRest = time.Second
+	// The pipeline is busy while the topics grow by busyRate offsets a second, and for calmAfter beyond that.
+	busyRate  = 200
+	calmAfter = 10 * time.Second
 )
 
-// pace keeps the projection out of the pipeline's way while nobody is looking at it.
+// pace keeps the projection out of a busy pipeline's way while nobody is looking at it.
 type pace struct {
 	usedAt atomic.Pointer[time.Time]
 	// used cuts a rest short.
 	used chan struct{}
+
+	// The rest is the follower's own. size is the sum of the topics' end offsets at seenAt.
+	size           int64
+	seenAt, busyAt time.Time
 }
 
 func newPace() *pace { return &pace{used: make(chan struct{}, 1)} }
@@ -28,9 +35,19 @@ func (p *pace) use(now time.Time) {
 	signal(p.used)
 }
 
-// rest is how long to wait after a batch that took so long.
-func (p *pace) rest(took time.Duration, now time.Time) time.Duration {
-	if at := p.usedAt.Load(); at != nil && now.Sub(*at) < interest {
+// see takes note of how large the topics are.
+func (p *pace) see(size int64, now time.Time) {
+	// After a long gap, a burst that has just begun would be averaged away.
+	gap := min(max(now.Sub(p.seenAt), time.Second), calmAfter)
+	if float64(size-p.size) > busyRate*gap.Seconds() {
+		p.busyAt = now
+	}
+	p.size, p.seenAt = size, now
+}
+
+// rest is how long to wait after a batch that took so long. A backlog is cleared as soon as the pipeline is calm.
+func (p *pace) rest(took time.Duration, backlog bool, now time.Time) time.Duration {
+	if at := p.usedAt.Load(); at != nil && now.Sub(*at) < interest || backlog && now.Sub(p.busyAt) > calmAfter {
 		return 0
 	}
 	return max(restFactor*took, leastRest)

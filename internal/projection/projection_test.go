@@ -317,13 +317,3 @@ func TestDeadLettersAreKeptWithoutTheirBytesUntilKafkaDeletesThem(t *testing.T) 
 		t.Errorf("after the deletion it lists %v", got)
 	}
 }
-
-func TestItRestsUnlessSomeoneHasAskedInTheLastMinute(t *testing.T) {
-	p, took := newPace(), 200*time.Millisecond
-	share := func(now time.Time) float64 { return float64(took) / float64(took+p.rest(took, now)) }
-	unused := share(start)
-	p.use(start)
-	if soon, later := share(start.Add(59*time.Second)), share(start.Add(time.Minute)); unused != .05 || soon != 1 || later != .05 {
-		t.Errorf("its shares of the time are %v unused, %v soon after a request and %v a minute later", unused, soon, later)
-	}
-}

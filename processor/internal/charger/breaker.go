@@ -35,11 +35,11 @@ type breaker struct {
 	heldUntil time.Time
 }
 
-// allow reports whether a call may be made. A first call waits for that until ctx ends, so that an outage makes few
-// attempts unknown. A later one does not wait: the decider backs it off, and no worker is kept from a first call.
-func (b *breaker) allow(ctx context.Context, l lane) bool {
-	for !b.allowAt(time.Now(), l) {
-		if l == laterCall || stage.Sleep(ctx, 100*time.Millisecond) != nil {
+// await reports whether a first call may be made. It waits for that until a time, so that an outage makes few attempts
+// unknown. A later call does not wait: the decider backs it off, and no worker is kept from a first call.
+func (b *breaker) await(ctx context.Context, until time.Time) bool {
+	for !b.allowAt(time.Now(), firstCall) {
+		if stage.Sleep(ctx, min(time.Until(until), 100*time.Millisecond)) != nil || !time.Now().Before(until) {
 			return false
 		}
 	}

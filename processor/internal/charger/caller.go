@@ -81,9 +81,7 @@ func (c *caller) do(ctx context.Context, req *chain.Request, inherited bool) *ch
 
 // first sends an attempt that nobody has sent before.
 func (c *caller) first(ctx context.Context, req *chain.Request, freshUntil time.Time) *chain.Result {
-	wait, cancel := context.WithDeadline(ctx, freshUntil)
-	defer cancel()
-	if !c.breaker.allow(wait, firstCall) || !c.turn(ctx) {
+	if !c.breaker.await(ctx, freshUntil) || !c.turn(ctx) {
 		return nil
 	}
 	if !time.Now().Before(freshUntil) {
@@ -151,7 +149,7 @@ func (c *caller) charge(req *chain.Request, l lane) *chain.Result {
 }
 
 func (c *caller) lookup(ctx context.Context, req *chain.Request) *chain.Result {
-	if !c.breaker.allow(ctx, laterCall) || !c.turn(ctx) {
+	if !c.breaker.allowAt(time.Now(), laterCall) || !c.turn(ctx) {
 		return nil
 	}
 	result := c.call(req, chain.CallLookup, func(ctx context.Context) (gateway.Result, error) {
