@@ -119,7 +119,7 @@ func wantNoFieldLost(r *rig.Rig, s stored) {
 		r.Must(err)
 	}
 	// The next write of an old record is in today's format.
-	state, err = wire.DecodeState(key, wire.EncodeState(&state))
+	state, err = wire.DecodeState(key, wire.AppendState(nil, &state))
 	r.Must(err)
 	is, err := json.Marshal(state)
 	var wasTree, isTree any

@@ -19,9 +19,7 @@ func String[T ~string](c *Coder, number int, value *T) {
 }
 
 func (c *Coder) putString(number int, s string) {
-	c.putTag(number, sized)
-	c.putUint(uint64(len(s)))
-	c.data = append(c.data, s...)
+	c.data = append(binary.AppendUvarint(appendTag(c.data, number, sized), uint64(len(s))), s...)
 }
 
 func (c *Coder) string() string {
@@ -43,8 +41,7 @@ func Int[T ~int | ~int64](c *Coder, number int, value *T) {
 }
 
 func (c *Coder) putInt(number int, n int64) {
-	c.putTag(number, varint)
-	c.data = binary.AppendVarint(c.data, n)
+	c.data = binary.AppendVarint(appendTag(c.data, number, varint), n)
 }
 
 func (c *Coder) int() int64 {
@@ -68,8 +65,7 @@ func Bool(c *Coder, number int, value *bool) {
 func Float(c *Coder, number int, value *float64) {
 	if !c.reading {
 		if bits := math.Float64bits(*value); bits != 0 {
-			c.putTag(number, fixed64)
-			c.data = binary.LittleEndian.AppendUint64(c.data, bits)
+			c.data = binary.LittleEndian.AppendUint64(appendTag(c.data, number, fixed64), bits)
 		}
 	} else if c.has(number, fixed64) {
 		if start := c.take(8); !c.broken {

@@ -50,11 +50,25 @@ func Marshal[T any](head []byte, value *T, fields Fields[T]) []byte {
 	return slices.Clone(c.data)
 }
 
+// Append adds the value to b.
+func Append[T any](b []byte, value *T, fields Fields[T]) []byte {
+	c := coders.Get().(*Coder)
+	defer c.giveBack(c.data)
+	*c = Coder{data: b}
+	fields(value, c)
+	return c.data
+}
+
+// giveBack returns a coder that has worked on its caller's bytes to the pool, with its own.
+func (c *Coder) giveBack(own []byte) {
+	*c = Coder{data: own}
+	coders.Put(c)
+}
+
 // Unmarshal reads what Marshal put after the head into a zero value.
 func Unmarshal[T any](data []byte, value *T, fields Fields[T]) error {
 	c := coders.Get().(*Coder)
-	own := c.data
-	defer func() { *c = Coder{data: own}; coders.Put(c) }()
+	defer c.giveBack(c.data)
 	*c = Coder{reading: true, data: data, text: string(data), end: len(data)}
 	readStruct(c, value, fields)
 	if c.broken {
@@ -63,14 +77,13 @@ func Unmarshal[T any](data []byte, value *T, fields Fields[T]) error {
 	return nil
 }
 
-func (c *Coder) putTag(number int, k kind) { c.putUint(uint64(number)<<3 | uint64(k)) }
-
-func (c *Coder) putUint(n uint64) { c.data = binary.AppendUvarint(c.data, n) }
+func appendTag(b []byte, number int, k kind) []byte {
+	return binary.AppendUvarint(b, uint64(number)<<3|uint64(k))
+}
 
 // open starts a sized field, and returns where its content begins.
 func (c *Coder) open(number int) int {
-	c.putTag(number, sized)
-	c.data = append(c.data, 0)
+	c.data = append(appendTag(c.data, number, sized), 0)
 	return len(c.data)
 }
 
@@ -87,6 +100,10 @@ func (c *Coder) close(start int) {
 func (c *Coder) fail() { c.broken, c.at, c.number = true, c.end, 0 }
 
 func (c *Coder) uint() uint64 {
+	if c.at < c.end && c.data[c.at] < 0x80 {
+		c.at++
+		return uint64(c.data[c.at-1])
+	}
 	n, size := binary.Uvarint(c.data[c.at:c.end])
 	if c.at += max(size, 0); size <= 0 {
 		c.fail()

@@ -13,7 +13,7 @@ const (
 	// leastRest gathers a trickle of records into one write.
 	leastRest = time.Second
 	// The pipeline is busy while the topics grow by busyRate offsets a second, and for calmAfter beyond that.
-	busyRate  = 200
+	busyRate  = 2000
 	calmAfter = 10 * time.Second
 )
 

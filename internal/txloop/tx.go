@@ -83,7 +83,11 @@ func (s *session) transact(a *Assignment, records []*kgo.Record, moved []*Partit
 			refusal.CompareAndSwap(nil, new(fmt.Errorf("produce to %s: %w", r.Topic, err)))
 		}
 	}
+	now := time.Now() // or the client would read the clock for each record
 	for _, r := range records {
+		if r.Timestamp.IsZero() {
+			r.Timestamp = now
+		}
 		s.txn.Produce(s.ctx, r, promise)
 	}
 	if err := s.txn.Client().Flush(ctx); err != nil {

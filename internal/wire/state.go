@@ -32,13 +32,12 @@ func ParseStateKey(key []byte) (chain.Key, error) {
 	return chain.Key{Customer: string(customer), Kind: chain.Kind(rest[0]), ID: string(rest[1:])}, nil
 }
 
-// EncodeState returns the stored form of a record.
-func EncodeState(r *chain.Record) []byte {
-	head := append(make([]byte, 0, stateHeadSize), versionPacked)
-	return pack.Marshal(AppendTime(AppendTime(head, r.WakeAt), r.ExpiresAt), r, recordFields)
+// AppendState adds the stored form of a record to b.
+func AppendState(b []byte, r *chain.Record) []byte {
+	return pack.Append(AppendTime(AppendTime(append(b, versionPacked), r.WakeAt), r.ExpiresAt), r, recordFields)
 }
 
-// DecodeState reads what EncodeState wrote.
+// DecodeState reads what AppendState wrote.
 func DecodeState(key chain.Key, value []byte) (chain.Record, error) {
 	r, err := decode[chain.Record](value, stateHeadSize)
 	if err != nil {

@@ -59,7 +59,7 @@ func FuzzInbox(f *testing.F) {
 		state := chain.Memory{}
 		state.Write(machine.Apply(state, failure, now).Writes)
 		for _, r := range machine.Apply(state, *in, now.Add(13*time.Hour)).Writes {
-			if _, err := wire.DecodeState(r.Key, wire.EncodeState(&r)); err != nil {
+			if _, err := wire.DecodeState(r.Key, wire.AppendState(nil, &r)); err != nil {
 				t.Error(err)
 			}
 		}

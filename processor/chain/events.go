@@ -91,7 +91,7 @@ func (s *step) announce(inv *invoice, nextAttempt time.Time) {
 
 // tellCustomer says, once, what the customer must do if retrying alone is unlikely to be enough.
 func (s *step) tellCustomer(inv *invoice, p *policy.Policy, blocked bool) {
-	class := p.Classify(inv.decline(), inv.method())
+	class := s.classify(inv, p)
 	action, message, reason := class.Action, class.Message, schemas.ReasonPaymentFailed
 	if blocked {
 		reason = schemas.ReasonHardDecline

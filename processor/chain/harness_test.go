@@ -92,7 +92,7 @@ func (h *harness) expire() {
 
 func (h *harness) commit(effects chain.Effects) chain.Effects {
 	for _, r := range effects.Writes {
-		h.stored[r.Key] = wire.EncodeState(&r)
+		h.stored[r.Key] = wire.AppendState(nil, &r)
 	}
 	return effects
 }

@@ -80,7 +80,7 @@ func (s *step) observe(inv *invoice) {
 
 // blocked reports whether a hard decline, of this invoice or another, rules out the chain's method.
 func (s *step) blocked(inv *invoice, p *policy.Policy) bool {
-	return inv.Blocked || s.card(inv).marked(s.now) || p.Classify(inv.decline(), inv.method()).Verdict == schemas.VerdictHard
+	return inv.Blocked || s.card(inv).marked(s.now) || s.classify(inv, p).Verdict == schemas.VerdictHard
 }
 
 // decide checks an open chain against today's policy, and then follows its schedule.
@@ -113,7 +113,7 @@ func (inv *invoice) ineligible(p *policy.Policy) string {
 }
 
 func (s *step) whyBlocked(inv *invoice, p *policy.Policy) string {
-	if class := p.Classify(inv.decline(), inv.method()); class.Verdict == schemas.VerdictHard {
+	if class := s.classify(inv, p); class.Verdict == schemas.VerdictHard {
 		return class.Why
 	}
 	return "the same payment method had one before"
@@ -229,7 +229,7 @@ func (s *step) checkScheduled(inv *invoice, p *policy.Policy, blocked bool) (why
 
 func (s *step) situation(inv *invoice, p *policy.Policy) policy.Situation {
 	return policy.Situation{
-		Failure: inv.Failure, Method: inv.method(), Class: p.Classify(inv.decline(), inv.method()),
+		Failure: inv.Failure, Method: inv.method(), Class: s.classify(inv, p),
 		Used: inv.Used, Previous: inv.Previous, Drift: inv.Drift,
 	}
 }

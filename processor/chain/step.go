@@ -1,8 +1,10 @@
 package chain
 
 import (
+	"sync"
 	"time"
 
+	"github.com/recoup/recoup/classifier"
 	"github.com/recoup/recoup/processor/policy"
 	"github.com/recoup/recoup/schemas"
 )
@@ -14,15 +16,25 @@ type step struct {
 	now   time.Time
 	// released allows one gateway request.
 	released bool
-	// records is searched while it is short, as it nearly always is. byKey takes over from there.
-	records []*opened
-	room    [2][fewRecords]*opened
-	byKey   map[Key]*opened
+	// few is searched in turn, and nearly always has room for all. more takes the rest.
+	few     [6]opened
+	used    int
+	more    map[Key]*opened
 	saved   []*opened
 	effects Effects
+	// classified is the last answer of classify, which a step asks for many times.
+	classified classified
 }
 
-const fewRecords = 6
+type classified struct {
+	policy  *policy.Policy
+	decline *schemas.Decline
+	method  *schemas.PaymentMethod
+	result  classifier.Result
+}
+
+// steps are reused, since each is large and lives for a few microseconds.
+var steps = sync.Pool{New: func() any { return new(step) }}
 
 // opened is a step's own copy of a record.
 type opened struct {
@@ -33,22 +45,23 @@ type opened struct {
 func (m *Machine) begin(state State, now time.Time) *step {
 	// Milliseconds are what Avro keeps, so every encoding shows the same times.
 	now = now.UTC().Truncate(time.Millisecond)
-	s := &step{Machine: m, state: state, now: now}
-	s.records, s.saved = s.room[0][:0], s.room[1][:0]
+	s := steps.Get().(*step)
+	s.Machine, s.state, s.now = m, state, now
 	return s
 }
 
 // open returns the step's own copy of a record, which is empty if there was none.
 func (s *step) open(key Key) *opened {
-	for _, r := range s.records {
-		if r.Key == key {
-			return r
+	for i := range s.used {
+		if s.few[i].Key == key {
+			return &s.few[i]
 		}
 	}
-	if r := s.byKey[key]; r != nil {
+	if r := s.more[key]; r != nil {
 		return r
 	}
-	r := &opened{Record: s.state.Get(key)}
+	r := s.place(key)
+	r.Record = s.state.Get(key)
 	r.Key = key
 	switch key.Kind {
 	case KindInvoice:
@@ -61,15 +74,19 @@ func (s *step) open(key Key) *opened {
 	case KindCustomer:
 		r.Customer = new(orZero(r.Customer))
 	}
-	switch {
-	case len(s.records) < fewRecords:
-		s.records = append(s.records, r)
-	case s.byKey == nil:
-		s.byKey = map[Key]*opened{key: r}
-	default:
-		s.byKey[key] = r
-	}
 	return r
+}
+
+func (s *step) place(key Key) *opened {
+	if s.used < len(s.few) {
+		s.used++
+		return &s.few[s.used-1]
+	}
+	if s.more == nil {
+		s.more = map[Key]*opened{}
+	}
+	s.more[key] = &opened{}
+	return s.more[key]
 }
 
 func (s *step) invoice(customerID, id string) *invoice {
@@ -93,6 +110,7 @@ func (s *step) save(key Key) {
 	}
 }
 
+// end is the last use of the step.
 func (s *step) end() Effects {
 	s.effects.Writes = make([]Record, 0, len(s.saved))
 	for _, r := range s.saved {
@@ -107,7 +125,11 @@ func (s *step) end() Effects {
 		}
 		s.effects.Writes = append(s.effects.Writes, r.Record)
 	}
-	return s.effects
+	effects := s.effects
+	clear(s.saved)
+	*s = step{saved: s.saved[:0]}
+	steps.Put(s)
+	return effects
 }
 
 // shed drops what a settled invoice will not need again. Most of the state is such invoices.
@@ -129,6 +151,14 @@ func (inv *invoice) expiry(now time.Time) time.Time {
 }
 
 func (s *step) policy(inv *invoice) *policy.Policy { return s.policies.For(inv.Failure) }
+
+// classify is the verdict on the latest decline of the chain's method. Neither is ever changed in place.
+func (s *step) classify(inv *invoice, p *policy.Policy) classifier.Result {
+	if last, d, m := &s.classified, inv.decline(), inv.method(); last.policy != p || last.decline != d || last.method != m {
+		*last = classified{p, d, m, p.Classify(d, m)}
+	}
+	return s.classified.result
+}
 
 // method is the payment method that the next attempt would use; nil leaves it to the gateway.
 func (inv *invoice) method() *schemas.PaymentMethod { return inv.methodOr(inv.NewMethod) }

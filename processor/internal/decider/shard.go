@@ -98,10 +98,18 @@ func (sh *shard) remove(key chain.Key) { sh.write(chain.Record{Key: key}) }
 // flush ends the step, and returns one changelog record for each key that it wrote.
 func (sh *shard) flush(topic string) ([]*kgo.Record, error) {
 	records, changelog := make([]kgo.Record, len(sh.written)), make([]*kgo.Record, len(sh.written))
+	// Many records share one allocation.
+	const chunk, usual = 32 << 10, 1 << 10
+	var room []byte
 	for i, r := range sh.written {
-		records[i], changelog[i] = kgo.Record{Topic: topic, Partition: sh.inbox.ID, Key: wire.StateKey(r.Key)}, &records[i]
-		if *r != (chain.Record{Key: r.Key}) {
-			records[i].Value = wire.EncodeState(r)
+		if cap(room) < usual {
+			room = make([]byte, 0, min(chunk, (len(records)-i)*usual))
+		}
+		key := wire.AppendStateKey(room, r.Key)
+		records[i], changelog[i] = kgo.Record{Topic: topic, Partition: sh.inbox.ID, Key: slices.Clip(key)}, &records[i]
+		if room = key[len(key):]; *r != (chain.Record{Key: r.Key}) {
+			value := wire.AppendState(room, r)
+			records[i].Value, room = slices.Clip(value), value[len(value):]
 		}
 	}
 	clear(sh.places)

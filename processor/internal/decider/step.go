@@ -13,7 +13,7 @@ import (
 
 // mostInStep is how many inputs a step applies, and how many chains it releases. It bounds the step's memory, and the
 // time for which a stop waits in the inbox.
-const mostInStep = 3000
+const mostInStep = 4500
 
 func (d *decider) Step(tx *txloop.Tx) (time.Duration, error) {
 	// The sweep reads the store, so it goes first, while the store is the whole truth.

@@ -4,8 +4,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -24,41 +22,36 @@ type Data struct {
 	// room is how large the young generation may get.
 	room       int
 	young, old generation
+	// hash is a field so that a test can make keys collide.
+	hash       func([]byte) uint64
 	reader     reader
 	scratchKey []byte
-}
-
-// generation is a run of the changelog that Pebble does not have yet.
-type generation struct {
-	// values has nil for a key that was deleted.
-	values map[string][]byte
-	size   int
-	end    checkpoint
 }
 
 func (s *Store) newData(partition int32, room int) *Data {
 	return &Data{
 		space: s.space(partition, dataSpace), partition: partition, room: room,
-		young: generation{values: map[string][]byte{}}, old: generation{values: map[string][]byte{}},
+		young: generation{latest: map[uint64]int{}}, old: generation{latest: map[uint64]int{}}, hash: hash,
 	}
 }
 
 // Get returns a key's value, or nil if it has none. The value is only lent, until the partition is next used.
 func (d *Data) Get(key []byte) ([]byte, error) {
-	if value, ok := d.young.values[string(key)]; ok {
+	h := d.hash(key)
+	if value, found, _ := d.young.get(h, key); found {
 		return value, nil
 	}
-	if value, ok := d.old.values[string(key)]; ok {
+	if value, found, _ := d.old.get(h, key); found {
 		return value, nil
 	}
-	value, err := d.reader.get(d.store.db, d.fullKey(string(key)))
+	value, err := d.reader.get(d.store.db, d.fullKey(key))
 	if err != nil {
 		return nil, fmt.Errorf("read the local state: %w", errors.Join(err, d.reader.close()))
 	}
 	return value, nil
 }
 
-func (d *Data) fullKey(key string) []byte {
+func (d *Data) fullKey(key []byte) []byte {
 	d.scratchKey = append(append(d.scratchKey[:0], d.prefix[:]...), key...)
 	return d.scratchKey
 }
@@ -71,21 +64,23 @@ func (d *Data) Scan(from []byte, each func(key, value []byte) bool) error {
 	return d.space.Scan(from, each)
 }
 
-// Apply stores the partition's next committed records, and keeps their values. A nil value deletes its key.
+// Apply stores the partition's next committed records. A nil value deletes its key.
 // Call it after every step, even with none: until then, a Get holds on to Pebble's old tables.
 func (d *Data) Apply(records []*kgo.Record) error {
-	const entrySize = 64
 	now := time.Now().Unix()
 	for _, r := range records {
-		// The old value can go unwritten: a restore from the old generation's checkpoint comes to this record.
-		delete(d.old.values, string(r.Key))
-		d.young.values[string(r.Key)] = r.Value
-		d.young.end = checkpoint{d.store.topicID, r.Offset + 1, now}
-		if d.young.size += entrySize + len(r.Key) + len(r.Value); d.young.size >= d.room {
+		h := d.hash(r.Key)
+		if _, found, taken := d.young.get(h, r.Key); taken && !found || len(d.young.log) >= d.room {
 			if err := d.age(); err != nil {
 				return err
 			}
 		}
+		// The old value can go unwritten: a restore from the old generation's checkpoint comes to this record.
+		if _, found, _ := d.old.get(h, r.Key); found {
+			delete(d.old.latest, h)
+		}
+		d.young.put(h, r.Key, r.Value)
+		d.young.end = checkpoint{d.store.topicID, r.Offset + 1, now}
 	}
 	return d.reader.close()
 }
@@ -103,13 +98,13 @@ func (d *Data) age() error {
 	if err := d.reader.close(); err != nil {
 		return err
 	}
-	if d.old.size > 0 {
+	if len(d.old.log) > 0 {
 		if err := d.write(d.old); err != nil {
 			return err
 		}
-		clear(d.old.values)
+		clear(d.old.latest)
 	}
-	d.young, d.old = generation{values: d.old.values}, d.young
+	d.young, d.old = generation{log: d.old.log[:0], latest: d.old.latest}, d.young
 	return nil
 }
 
@@ -118,10 +113,8 @@ func (d *Data) write(g generation) error {
 	defer batch.Close()
 	var err error
 	// Pebble takes keys much faster in order.
-	keys := slices.AppendSeq(make([]string, 0, len(g.values)), maps.Keys(g.values))
-	slices.Sort(keys)
-	for _, key := range keys {
-		if value := g.values[key]; value == nil {
+	for _, place := range g.inOrder() {
+		if key, value := g.at(place); value == nil {
 			err = errors.Join(err, batch.Delete(d.fullKey(key), nil))
 		} else {
 			err = errors.Join(err, batch.Set(d.fullKey(key), value, nil))

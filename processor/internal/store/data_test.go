@@ -1,8 +1,10 @@
 package store
 
 import (
+	"hash/crc32"
 	"log/slog"
 	"maps"
+	"math"
 	"os"
 	"testing"
 
@@ -29,12 +31,14 @@ func TestThePartitionAgreesWithAMapThroughCrashes(t *testing.T) {
 		var d *Data
 		var changelog []*kgo.Record
 		twin, room := map[string]string{}, rapid.IntRange(1, 600).Draw(t, "room")
+		hashes := rapid.SampledFrom([]uint32{2, 7, math.MaxUint32}).Draw(t, "hashes")
 		restore := func() {
 			s, err = Open(dir, "log", slog.New(slog.DiscardHandler))
 			must(err)
 			from, err := s.resume(0, kafkaio.Bounds{End: int64(len(changelog))})
 			must(err)
 			d = s.newData(0, room)
+			d.hash = func(key []byte) uint64 { return uint64(crc32.ChecksumIEEE(key) % hashes) }
 			must(d.Apply(changelog[from:]))
 		}
 		restore()

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"bytes"
 	"context"
 	"encoding/binary"
 	"fmt"
@@ -50,7 +49,6 @@ func (s *Store) Restore(ctx context.Context, admin *kadm.Client, options []kgo.O
 	err = kafkaio.Scan(ctx, options, s.topic, spans, func(records []*kgo.Record) error {
 		restored += len(records)
 		for i, r := range records {
-			r.Value = bytes.Clone(r.Value) // or it would keep its whole batch in memory
 			if err := s.Data(r.Partition).Apply(records[i : i+1]); err != nil {
 				return err
 			}

@@ -53,8 +53,8 @@ func options(log *slog.Logger) *pebble.Options {
 		// Kafka is the log. A crash loses a suffix of the batches, checkpoints included, and the restore replays it.
 		DisableWAL: true,
 		// The memtables are taken out of the cache.
-		CacheSize:    28 << 20,
-		MemTableSize: 8 << 20,
+		CacheSize:    20 << 20,
+		MemTableSize: 6 << 20,
 		Comparer:     byGroup,
 		// Keys come in no order, so each compaction rewrites much. Filters make the extra files cheap to read past.
 		L0CompactionThreshold: 16,
@@ -67,6 +67,7 @@ func options(log *slog.Logger) *pebble.Options {
 	opts.Experimental.SpanPolicyFunc = func([]byte) (pebble.SpanPolicy, []byte, error) {
 		return pebble.SpanPolicy{DisableValueSeparationBySuffix: true}, nil, nil
 	}
+	opts.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionFastest })
 	opts.Levels[0].BlockSize = 4 << 10
 	opts.TargetFileSizes[0] = 8 << 20
 	opts.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
