@@ -23,14 +23,22 @@ import (
 )
 
 // outcome is one run of one contender.
-type outcome struct{ perSecond, megabytes float64 }
+type outcome struct {
+	perSecond, megabytes float64
+	// micros is the contender's own CPU time for one recovery.
+	micros float64
+}
 
 type contender struct {
 	name string
 	run  func(context.Context, *job) (outcome, error)
 }
 
-type scores struct{ perSecond, megabytes samples }
+type scores struct{ perSecond, megabytes, micros samples }
+
+func (s *scores) String() string {
+	return fmt.Sprintf("%v recoveries a second; %v µs of CPU for each; peak memory %v MB", s.perSecond, s.micros, s.megabytes)
+}
 
 // race runs the contenders in turn, round after round, so that none has the machine's better moments to itself.
 func race(ctx context.Context, b *broker, contenders ...contender) (map[string]*scores, error) {
@@ -45,6 +53,7 @@ func race(ctx context.Context, b *broker, contenders ...contender) (map[string]*
 				o, err := c.run(ctx, j)
 				s := cmp.Or(results[c.name], &scores{})
 				s.perSecond, s.megabytes, results[c.name] = append(s.perSecond, o.perSecond), append(s.megabytes, o.megabytes), s
+				s.micros = append(s.micros, o.micros)
 				log.Printf("round %d, %s: %.0f a second, %.0f MB", round+1, c.name, o.perSecond, o.megabytes)
 				return err
 			})
@@ -55,7 +64,7 @@ func race(ctx context.Context, b *broker, contenders ...contender) (map[string]*
 	}
 	ours, top := results["recoup"], results["ceiling"]
 	fmt.Printf("ceiling        %v records a second\n", top.perSecond)
-	fmt.Printf("recoup         %v recoveries a second; peak memory %v MB\n", ours.perSecond, ours.megabytes)
+	fmt.Printf("recoup         %v\n", ours)
 	fmt.Printf("one recovery costs %.1f copied records\n", top.perSecond.median()/ours.perSecond.median())
 	return results, nil
 }
@@ -73,7 +82,7 @@ func throughput(ctx context.Context, b *broker) error {
 		return err
 	}
 	ours, theirs := results["recoup"], results["streams"]
-	fmt.Printf("Kafka Streams  %v recoveries a second; peak memory %v MB\n", theirs.perSecond, theirs.megabytes)
+	fmt.Printf("Kafka Streams  %v\n", theirs)
 	fmt.Printf("recoup has %.2f times its rate, and %.2f times its memory\n",
 		ours.perSecond.median()/theirs.perSecond.median(), ours.megabytes.median()/theirs.megabytes.median())
 	return nil
@@ -145,12 +154,15 @@ func recoveries(ctx context.Context, j *job, p *lab.Process) (outcome, error) {
 			return outcome{}, err
 		}
 	}
+	before, beforeErr := p.CPU()
 	took, err := j.push(ctx, n, schemas.StatusActive)
-	if err != nil {
+	after, afterErr := p.CPU()
+	peak, peakErr := p.PeakMegabytes()
+	if err = cmp.Or(err, beforeErr, afterErr, peakErr); err != nil {
 		return outcome{}, err
 	}
-	peak, err := p.PeakMegabytes()
-	return outcome{float64(n) / took.Seconds(), peak}, cmp.Or(err, p.Stop(), j.verify(ctx))
+	o := outcome{float64(n) / took.Seconds(), peak, float64((after - before).Microseconds()) / float64(n)}
+	return o, cmp.Or(p.Stop(), j.verify(ctx))
 }
 
 // ceiling is the least that a transactional stage can do: copy 200-byte records, 5,000 to a transaction.
