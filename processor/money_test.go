@@ -301,7 +301,35 @@ func TestThreeDaysOfDowntimeWithTenThousandAttemptsDue(t *testing.T) {
 	}
 }
 
-// The test above may run slower than its limit. This one cannot.
+func TestEndActionsDoNotWaitForASlowGateway(t *testing.T) {
+	t.Parallel()
+	const chains = 600
+	r := rig.New(t)
+	r.Config.Limits.Rate = 0.5 // so one request at a time
+	r.Config.Policy.EndAction = "cancel"
+	p := r.Run()
+	failures := make([]*schemas.PaymentFailed, chains)
+	for i := range failures {
+		failures[i] = r.Failure(fmt.Sprint(i), "succeeded")
+	}
+	r.Fail(failures...)
+	r.AwaitApplied()
+	p.Stop()
+
+	r.Clock.Advance(80 * day) // past every window
+	r.Run()
+	r.AwaitCount(schemas.RecoveryStopped, chains)
+	// The records of one transaction have one timestamp.
+	transactions := map[time.Time]bool{}
+	for _, record := range r.Records(topics.Events) {
+		transactions[record.Timestamp] = true
+	}
+	if len(transactions) > chains/10 || len(r.Gateway.Calls()) > 0 {
+		t.Errorf("%d chains took %d transactions and %d calls to end", chains, len(transactions), len(r.Gateway.Calls()))
+	}
+}
+
+// The test of three days' downtime may run slower than its limit. This one cannot.
 func TestTheRateLimitHolds(t *testing.T) {
 	t.Parallel()
 	r := rig.New(t)

@@ -17,7 +17,7 @@ type output struct {
 	*decider
 	shard *shard
 	tx    txloop.Tx
-	// quota is how many chains it may release.
+	// quota is how many requests it may make.
 	quota int
 	// worked is set once the shard has been touched, and so has a step to end.
 	worked bool

@@ -2,6 +2,8 @@ package decider
 
 import (
 	"bytes"
+	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/recoup/recoup/internal/wire"
@@ -21,14 +23,15 @@ type queue struct {
 	// loaded was read from the disk, and taken is the part of that which was popped in this step.
 	loaded, taken [][]byte
 	fresh         []chain.Wake
+	// pushed is set while fresh may be out of order, or hold a chain twice.
+	pushed bool
 }
 
 // mayExceed is false only if the queue holds n chains or fewer. What is on disk is not counted.
 func (q *queue) mayExceed(n int) bool { return q.low != nil || len(q.loaded)+len(q.fresh) > n }
 
-func (q *queue) overflows() bool { return len(q.fresh) > q.room }
-
 func (q *queue) push(w chain.Wake) {
+	q.pushed = true
 	// The ids would otherwise keep their whole record in memory.
 	q.fresh = append(q.fresh, chain.Wake{CustomerID: strings.Clone(w.CustomerID), InvoiceID: strings.Clone(w.InvoiceID), At: w.At})
 }
@@ -66,9 +69,17 @@ func (q *queue) load() error {
 	})
 }
 
+func byAge(a, b chain.Wake) int {
+	return cmp.Or(a.At.Compare(b.At), strings.Compare(a.InvoiceID, b.InvoiceID), strings.Compare(a.CustomerID, b.CustomerID))
+}
+
 func (q *queue) flush() error {
 	var spilled []chain.Wake
-	if q.overflows() {
+	if q.pushed {
+		slices.SortFunc(q.fresh, byAge)
+		q.fresh, q.pushed = slices.CompactFunc(q.fresh, func(a, b chain.Wake) bool { return byAge(a, b) == 0 }), false
+	}
+	if len(q.fresh) > q.room {
 		spilled, q.fresh = q.fresh, nil
 	}
 	add := make([][]byte, len(spilled))

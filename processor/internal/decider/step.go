@@ -58,7 +58,7 @@ func inParallel(outputs []*output, fn func(*output) error) error {
 
 func (o *output) busy() bool {
 	sh := o.shard
-	return o.worked || len(sh.inbox.Records()) > 0 || len(sh.written) > 0 || o.quota > 0 || sh.ready.overflows()
+	return o.worked || len(sh.inbox.Records()) > 0 || len(sh.written) > 0 || o.quota > 0 || sh.ready.pushed
 }
 
 func (o *output) apply() error {
@@ -115,7 +115,8 @@ func (d *decider) mayRelease(sh *shard) bool {
 func (o *output) release() error {
 	sh := o.shard
 	o.worked = true
-	for range o.quota {
+	// An end action, or a chain that has been stopped since, makes no request and so takes no place in the window.
+	for most := max(o.quota, mostInStep/len(o.shards)); most > 0 && len(o.requested) < o.quota; most-- {
 		// The lease starts before the barrier is checked, so no stall between the two can stretch it.
 		leaseFrom := time.Now()
 		if !o.mayRelease(sh) {
