@@ -14,9 +14,12 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/kafkaio"
 	"github.com/recoup/recoup/internal/lab"
 	"github.com/recoup/recoup/schemas"
+	"github.com/recoup/recoup/topics"
 )
 
 // The default policy's first delay is 12 h, so every chain of these benchmarks waits.
@@ -134,6 +137,11 @@ func (j *job) printBytes(ctx context.Context, dataDir string) error {
 		}
 		return err
 	})
+	// The benchmark's ids repeat each other, and so compress better than real ones.
+	err = cmp.Or(err, kafkaio.ScanAll(ctx, j.options, j.prefix+topics.State, func(r *kgo.Record) error {
+		sizes["state before compression"] += int64(len(r.Key) + len(r.Value))
+		return nil
+	}))
 	fmt.Println("bytes for one waiting chain:")
 	for _, name := range slices.Sorted(maps.Keys(sizes)) {
 		if each := sizes[name] / int64(j.sent); each > 0 {

@@ -53,8 +53,9 @@ func newEndpoint(r *Relay, metrics *Metrics, cfg webhook.Endpoint, start offsets
 	e.loop = r.env.Loop(txloop.Config{
 		Group:  webhook.Group(cfg.Name),
 		Topics: append(cfg.Sources(r.env.Names), e.queue),
-		// A partition that is resumed waits for the fetch in flight, so that is kept short.
-		Options: []kgo.Opt{kgo.FetchMaxPartitionBytes(64 << 10), kgo.FetchMaxWait(250 * time.Millisecond)},
+		// A partition that is resumed waits for the fetch in flight, so that is kept short. It then takes a whole fetch
+		// beyond its backlog, so that is kept small.
+		Options: []kgo.Opt{kgo.FetchMaxPartitionBytes(16 << 10), kgo.FetchMaxWait(250 * time.Millisecond)},
 		Backlog: backlog,
 		Start:   start.Offset,
 		Open:    e.open,
