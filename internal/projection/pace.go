@@ -37,10 +37,12 @@ func (p *pace) use(now time.Time) {
 
 // see takes note of how large the topics are.
 func (p *pace) see(size int64, now time.Time) {
-	// After a long gap, a burst that has just begun would be averaged away.
-	gap := min(max(now.Sub(p.seenAt), time.Second), calmAfter)
-	if float64(size-p.size) > busyRate*gap.Seconds() {
+	// After a long gap, a burst that has just begun would be averaged away. A short one says too little.
+	gap := now.Sub(p.seenAt)
+	if float64(size-p.size) > busyRate*min(max(gap, time.Second), calmAfter).Seconds() {
 		p.busyAt = now
+	} else if gap < time.Second {
+		return
 	}
 	p.size, p.seenAt = size, now
 }

@@ -18,7 +18,8 @@ func TestTheProjectionYieldsToABurstAndCatchesUpAfterIt(t *testing.T) {
 		{"a burst after a quiet hour", time.Hour, 30_000, true, 1900 * time.Millisecond},
 		{"a lull", 5 * time.Second, 0, true, 1900 * time.Millisecond},
 		{"the end of the burst", 6 * time.Second, 30, true, 0},
-		{"the next burst", 100 * time.Millisecond, 8000, true, 1900 * time.Millisecond},
+		{"the first of the next burst", 300 * time.Millisecond, 1500, true, 0},
+		{"more of it", 300 * time.Millisecond, 1500, true, 1900 * time.Millisecond},
 	} {
 		now, size = now.Add(step.later), size+step.growth
 		p.see(size, now)
