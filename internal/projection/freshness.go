@@ -73,11 +73,14 @@ func (p *Projection) fit() bool {
 	return p.store != nil && p.store.unfit() == ""
 }
 
+// uncached gets past the client's metadata cache, which may still have the id of a topic that has been made again.
+func uncached(ctx context.Context) context.Context { return kadm.WithAuthorizedOps(ctx) }
+
 // ends returns the last stable offsets. Waiting for the high watermarks would be waiting for others' transactions.
 func (p *Projection) ends(ctx context.Context) (map[partition]position, error) {
 	ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
 	defer cancel()
-	details, err := p.admin.ListTopics(ctx, p.sources...)
+	details, err := p.admin.ListTopics(uncached(ctx), p.sources...)
 	if err = cmp.Or(err, details.Error()); err != nil {
 		return nil, err
 	}
