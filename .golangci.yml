@@ -42,7 +42,7 @@ linters:
             - "${base-path}/processor/policy/**"
             - "${base-path}/processor/chain/**"
             - "${base-path}/processor/gateway/*.go"
-            - "${base-path}/internal/pack/**"
+            - "${base-path}/internal/record/pack/**"
             - "${base-path}/processor/internal/dunning/rules/**"
             - "!$test"
           deny:
@@ -85,7 +85,7 @@ linters:
             - github.com/recoup/recoup/processor/policy
             - github.com/recoup/recoup/processor/chain
             - github.com/recoup/recoup/processor/gateway$
-            - github.com/recoup/recoup/internal/pack
+            - github.com/recoup/recoup/internal/record/pack
           deny:
             - pkg: github.com/recoup/recoup
               desc: the state machine stays pure, so it imports only policy, classifier, schemas, pack and the gateway interface
@@ -111,17 +111,17 @@ linters:
           list-mode: lax
           files: ["${base-path}/processor/**", "${base-path}/topics/**", "${base-path}/delaybuckets/**", "!$test"]
           deny:
-            - pkg: github.com/recoup/recoup/internal/embedded
+            - pkg: github.com/recoup/recoup/internal/kafka/embedded
               desc: &binary this belongs to the binary; a library user brings brokers, settings and events
-            - pkg: github.com/recoup/recoup/internal/yamlconf
+            - pkg: github.com/recoup/recoup/internal/files/yamlconf
               desc: *binary
-            - pkg: github.com/recoup/recoup/internal/eventfile
+            - pkg: github.com/recoup/recoup/internal/files/eventfile
               desc: *binary
         product:
           list-mode: lax
-          files: [$all, "!$test", "!${base-path}/internal/testkit/**"]
+          files: [$all, "!$test", "!${base-path}/internal/lab/testkit/**"]
           deny:
-            - pkg: github.com/recoup/recoup/internal/testkit
+            - pkg: github.com/recoup/recoup/internal/lab/testkit
               desc: the test kit links the testing package into whatever imports it
 
   exclusions:

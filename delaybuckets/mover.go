@@ -12,7 +12,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/txloop"
+	"github.com/recoup/recoup/internal/kafka/txloop"
 )
 
 // MoverConfig says how a Mover reaches Kafka.

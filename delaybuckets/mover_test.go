@@ -10,8 +10,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/recoup/recoup/delaybuckets"
-	"github.com/recoup/recoup/internal/kafkaio"
-	"github.com/recoup/recoup/internal/testkit"
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
+	"github.com/recoup/recoup/internal/lab/testkit"
 )
 
 const week = 168 * time.Hour

@@ -9,14 +9,14 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/testkit"
+	"github.com/recoup/recoup/internal/lab/testkit"
 	"github.com/recoup/recoup/processor"
 	"github.com/recoup/recoup/processor/gateway/sandbox"
 	"github.com/recoup/recoup/processor/policy"
 )
 
 // BenchmarkRecovery is for profiling: with RECOUP_TEST_BROKERS set, the process is little but the pipeline.
-// The figures to quote come from internal/bench.
+// The figures to quote come from internal/lab/bench.
 func BenchmarkRecovery(b *testing.B) {
 	metrics := prometheus.NewRegistry()
 	cfg := processor.Config{

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/recoup/recoup/internal/offsets"
-	"github.com/recoup/recoup/internal/webhook"
+	"github.com/recoup/recoup/internal/kafka/offsets"
+	"github.com/recoup/recoup/internal/notify/webhook"
 	"github.com/recoup/recoup/processor/internal/dunning"
 	"github.com/recoup/recoup/processor/internal/intake"
 	"github.com/recoup/recoup/processor/internal/relay"

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/recoup/recoup/internal/email"
-	"github.com/recoup/recoup/internal/offsets"
+	"github.com/recoup/recoup/internal/kafka/offsets"
+	"github.com/recoup/recoup/internal/notify/email"
 	"github.com/recoup/recoup/processor/internal/dunning"
 	"github.com/recoup/recoup/processor/internal/dunning/rules"
 	"github.com/recoup/recoup/processor/internal/stage"

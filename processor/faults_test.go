@@ -14,8 +14,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/recoup/recoup/internal/testkit"
-	"github.com/recoup/recoup/internal/testkit/rig"
+	"github.com/recoup/recoup/internal/lab/testkit"
+	"github.com/recoup/recoup/internal/lab/testkit/rig"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )

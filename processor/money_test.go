@@ -11,10 +11,10 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/meta"
-	"github.com/recoup/recoup/internal/testkit"
-	"github.com/recoup/recoup/internal/testkit/rig"
-	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/internal/kafka/meta"
+	"github.com/recoup/recoup/internal/lab/testkit"
+	"github.com/recoup/recoup/internal/lab/testkit/rig"
+	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/gateway"

@@ -4,8 +4,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/recoup/recoup/internal/plan"
-	"github.com/recoup/recoup/internal/testkit/rig"
+	"github.com/recoup/recoup/internal/lab/testkit/rig"
+	"github.com/recoup/recoup/internal/learn/plan"
 	"github.com/recoup/recoup/processor/policy"
 	"github.com/recoup/recoup/schemas"
 )

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/recoup/recoup/internal/codec"
+	"github.com/recoup/recoup/internal/record/codec"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )

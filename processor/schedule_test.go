@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/recoup/recoup/internal/testkit/rig"
+	"github.com/recoup/recoup/internal/lab/testkit/rig"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/recoup/recoup/delaybuckets"
-	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/internal/charger"
 	"github.com/recoup/recoup/processor/internal/decider"

@@ -10,7 +10,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/recoup/recoup/delaybuckets"
-	"github.com/recoup/recoup/internal/meta"
+	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/topics"
 )
 

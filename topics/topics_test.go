@@ -10,7 +10,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/testkit"
+	"github.com/recoup/recoup/internal/lab/testkit"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )

@@ -23,9 +23,9 @@ import (
 
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
-	"github.com/recoup/recoup/internal/gatewayserver"
-	"github.com/recoup/recoup/internal/testkit"
-	"github.com/recoup/recoup/internal/testkit/rig"
+	"github.com/recoup/recoup/internal/lab/testkit"
+	"github.com/recoup/recoup/internal/lab/testkit/gatewayserver"
+	"github.com/recoup/recoup/internal/lab/testkit/rig"
 	"github.com/recoup/recoup/schemas"
 )
 

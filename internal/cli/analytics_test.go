@@ -14,8 +14,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/report"
-	"github.com/recoup/recoup/internal/testkit"
+	"github.com/recoup/recoup/internal/analytics/report"
+	"github.com/recoup/recoup/internal/lab/testkit"
 	"github.com/recoup/recoup/schemas"
 )
 

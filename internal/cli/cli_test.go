@@ -14,8 +14,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/recoup/recoup/internal/cli"
-	"github.com/recoup/recoup/internal/deadletter"
-	"github.com/recoup/recoup/internal/testkit/rig"
+	"github.com/recoup/recoup/internal/lab/testkit/rig"
+	"github.com/recoup/recoup/internal/record/deadletter"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )

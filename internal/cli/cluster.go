@@ -11,7 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/recoup/recoup/internal/config"
-	"github.com/recoup/recoup/internal/embedded"
+	"github.com/recoup/recoup/internal/kafka/embedded"
 	"github.com/recoup/recoup/topics"
 )
 

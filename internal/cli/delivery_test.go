@@ -13,9 +13,9 @@ import (
 	"testing"
 
 	"github.com/recoup/recoup/internal/cli"
-	"github.com/recoup/recoup/internal/testkit"
-	"github.com/recoup/recoup/internal/testkit/mailbox"
-	"github.com/recoup/recoup/internal/testkit/rig"
+	"github.com/recoup/recoup/internal/lab/testkit"
+	"github.com/recoup/recoup/internal/lab/testkit/mailbox"
+	"github.com/recoup/recoup/internal/lab/testkit/rig"
 	"github.com/recoup/recoup/processor"
 	"github.com/recoup/recoup/schemas"
 )

@@ -15,8 +15,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/deadletter"
-	"github.com/recoup/recoup/internal/kafkaio"
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
+	"github.com/recoup/recoup/internal/record/deadletter"
 	"github.com/recoup/recoup/topics"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/recoup/recoup/internal/email"
+	"github.com/recoup/recoup/internal/notify/email"
 	"github.com/recoup/recoup/schemas"
 )
 

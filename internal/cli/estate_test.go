@@ -22,9 +22,9 @@ import (
 	"github.com/twmb/franz-go/pkg/sr/srfake"
 
 	"github.com/recoup/recoup/internal/cli"
-	"github.com/recoup/recoup/internal/kafkaio"
-	"github.com/recoup/recoup/internal/testkit"
-	"github.com/recoup/recoup/internal/testkit/stripefake"
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
+	"github.com/recoup/recoup/internal/lab/testkit"
+	"github.com/recoup/recoup/internal/provider/stripe/stripefake"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/recoup/recoup/internal/eventfile"
-	"github.com/recoup/recoup/internal/progress"
+	"github.com/recoup/recoup/internal/cli/progress"
+	"github.com/recoup/recoup/internal/files/eventfile"
 	"github.com/recoup/recoup/schemas"
 )
 

@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/recoup/recoup/internal/archive"
-	"github.com/recoup/recoup/internal/history"
-	"github.com/recoup/recoup/internal/progress"
+	"github.com/recoup/recoup/internal/analytics/archive"
+	"github.com/recoup/recoup/internal/analytics/history"
+	"github.com/recoup/recoup/internal/cli/progress"
 )
 
 func (a *app) exportCommand() *cobra.Command {

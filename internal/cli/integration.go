@@ -13,8 +13,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/recoup/recoup/internal/config"
-	"github.com/recoup/recoup/internal/eventfile"
-	"github.com/recoup/recoup/internal/gatewaycheck"
+	"github.com/recoup/recoup/internal/files/eventfile"
+	"github.com/recoup/recoup/internal/operate/gatewaycheck"
 	"github.com/recoup/recoup/processor/gateway"
 	"github.com/recoup/recoup/schemas"
 )

@@ -16,7 +16,7 @@ import (
 	"testing"
 
 	"github.com/recoup/recoup/internal/cli"
-	"github.com/recoup/recoup/internal/gatewayserver"
+	"github.com/recoup/recoup/internal/lab/testkit/gatewayserver"
 	"github.com/recoup/recoup/processor/gateway/sandbox"
 )
 

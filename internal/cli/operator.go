@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/recoup/recoup/internal/api"
+	"github.com/recoup/recoup/internal/operate/api"
 	"github.com/recoup/recoup/processor/chain"
 )
 

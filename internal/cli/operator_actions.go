@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/recoup/recoup/internal/api"
-	"github.com/recoup/recoup/internal/control"
+	"github.com/recoup/recoup/internal/operate/api"
+	"github.com/recoup/recoup/internal/operate/control"
 	"github.com/recoup/recoup/processor/chain"
 )
 

@@ -12,10 +12,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/recoup/recoup/internal/api"
-	"github.com/recoup/recoup/internal/control"
-	"github.com/recoup/recoup/internal/meta"
-	"github.com/recoup/recoup/internal/projection"
+	"github.com/recoup/recoup/internal/kafka/meta"
+	"github.com/recoup/recoup/internal/operate/api"
+	"github.com/recoup/recoup/internal/operate/control"
+	"github.com/recoup/recoup/internal/operate/projection"
 )
 
 func (a *app) statusCommand() *cobra.Command {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/recoup/recoup/internal/plan"
+	"github.com/recoup/recoup/internal/learn/plan"
 	"github.com/recoup/recoup/processor/policy"
 	"github.com/recoup/recoup/schemas"
 )

@@ -12,11 +12,11 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/archive"
-	"github.com/recoup/recoup/internal/codec"
-	"github.com/recoup/recoup/internal/history"
-	"github.com/recoup/recoup/internal/kafkaio"
-	"github.com/recoup/recoup/internal/progress"
+	"github.com/recoup/recoup/internal/analytics/archive"
+	"github.com/recoup/recoup/internal/analytics/history"
+	"github.com/recoup/recoup/internal/cli/progress"
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
+	"github.com/recoup/recoup/internal/record/codec"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/recoup/recoup/internal/report"
+	"github.com/recoup/recoup/internal/analytics/report"
 )
 
 var reportFormats = map[string]func(*report.Report, io.Writer) error{

@@ -17,7 +17,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/recoup/recoup/internal/testkit"
+	"github.com/recoup/recoup/internal/lab/testkit"
 )
 
 // secured fills ${NAME} in from what `.ci/kafka env` prints for a secured cluster.

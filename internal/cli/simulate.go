@@ -10,11 +10,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/recoup/recoup/internal/archive"
+	"github.com/recoup/recoup/internal/analytics/archive"
+	"github.com/recoup/recoup/internal/cli/progress"
 	"github.com/recoup/recoup/internal/config"
-	"github.com/recoup/recoup/internal/eventfile"
-	"github.com/recoup/recoup/internal/progress"
-	"github.com/recoup/recoup/internal/simulate"
+	"github.com/recoup/recoup/internal/files/eventfile"
+	"github.com/recoup/recoup/internal/learn/simulate"
 	"github.com/recoup/recoup/processor/gateway/sandbox"
 	"github.com/recoup/recoup/processor/policy"
 	"github.com/recoup/recoup/schemas"

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/recoup/recoup/internal/train"
+	"github.com/recoup/recoup/internal/learn/train"
 	"github.com/recoup/recoup/schemas"
 )
 

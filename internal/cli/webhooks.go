@@ -15,8 +15,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/twmb/franz-go/pkg/kerr"
 
-	"github.com/recoup/recoup/internal/webhook"
-	"github.com/recoup/recoup/internal/yamlconf"
+	"github.com/recoup/recoup/internal/files/yamlconf"
+	"github.com/recoup/recoup/internal/notify/webhook"
 	"github.com/recoup/recoup/schemas"
 )
 

@@ -10,7 +10,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/recoup/recoup/internal/yamlconf"
+	"github.com/recoup/recoup/internal/files/yamlconf"
 	"github.com/recoup/recoup/processor"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/codec"
+	"github.com/recoup/recoup/internal/record/codec"
 	"github.com/recoup/recoup/processor"
 	"github.com/recoup/recoup/schemas"
 )

@@ -5,7 +5,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/recoup/recoup/internal/textfile"
+	"github.com/recoup/recoup/internal/files/textfile"
 	"github.com/recoup/recoup/processor/policy"
 	"github.com/recoup/recoup/processor/policy/model"
 )

@@ -18,8 +18,8 @@ import (
 	"golang.org/x/oauth2"
 	"golang.org/x/oauth2/clientcredentials"
 
-	"github.com/recoup/recoup/internal/httpcall"
-	"github.com/recoup/recoup/internal/textfile"
+	"github.com/recoup/recoup/internal/base/httpcall"
+	"github.com/recoup/recoup/internal/files/textfile"
 )
 
 // SASL is the kafka.sasl section.

@@ -16,10 +16,10 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/recoup/recoup/internal/cli/progress"
 	"github.com/recoup/recoup/internal/config"
-	"github.com/recoup/recoup/internal/embedded"
-	"github.com/recoup/recoup/internal/kafkaio"
-	"github.com/recoup/recoup/internal/progress"
+	"github.com/recoup/recoup/internal/kafka/embedded"
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/internal/service"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"

@@ -11,7 +11,7 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/recoup/recoup/internal/money"
+	"github.com/recoup/recoup/internal/base/money"
 	"github.com/recoup/recoup/schemas"
 )
 

@@ -15,8 +15,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/recoup/recoup/internal/testkit"
-	"github.com/recoup/recoup/internal/testkit/stripefake"
+	"github.com/recoup/recoup/internal/lab/testkit"
+	"github.com/recoup/recoup/internal/provider/stripe/stripefake"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/policy"
 	"github.com/recoup/recoup/schemas"

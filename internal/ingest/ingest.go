@@ -19,7 +19,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"golang.org/x/time/rate"
 
-	"github.com/recoup/recoup/internal/httpguard"
+	"github.com/recoup/recoup/internal/base/httpguard"
 	"github.com/recoup/recoup/schemas"
 )
 

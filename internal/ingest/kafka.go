@@ -13,7 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/kafkaio"
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/recoup/recoup/internal/stripeapi"
+	"github.com/recoup/recoup/internal/provider/stripe/stripeapi"
 	"github.com/recoup/recoup/schemas"
 )
 

@@ -7,7 +7,7 @@ import (
 	"maps"
 	"strconv"
 
-	"github.com/recoup/recoup/internal/stripeapi"
+	"github.com/recoup/recoup/internal/provider/stripe/stripeapi"
 	"github.com/recoup/recoup/schemas"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/recoup/recoup/internal/testkit/stripefake"
+	"github.com/recoup/recoup/internal/provider/stripe/stripefake"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/gateway"
 	"github.com/recoup/recoup/processor/gateway/stripegateway"

@@ -7,11 +7,11 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/api"
-	"github.com/recoup/recoup/internal/console"
-	"github.com/recoup/recoup/internal/control"
-	"github.com/recoup/recoup/internal/projection"
-	"github.com/recoup/recoup/internal/webhook"
+	"github.com/recoup/recoup/internal/notify/webhook"
+	"github.com/recoup/recoup/internal/operate/api"
+	"github.com/recoup/recoup/internal/operate/console"
+	"github.com/recoup/recoup/internal/operate/control"
+	"github.com/recoup/recoup/internal/operate/projection"
 )
 
 func (s *Service) addAPI() error {

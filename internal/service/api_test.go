@@ -10,10 +10,10 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/api"
-	"github.com/recoup/recoup/internal/control"
-	"github.com/recoup/recoup/internal/testkit"
-	"github.com/recoup/recoup/internal/testkit/rig"
+	"github.com/recoup/recoup/internal/lab/testkit"
+	"github.com/recoup/recoup/internal/lab/testkit/rig"
+	"github.com/recoup/recoup/internal/operate/api"
+	"github.com/recoup/recoup/internal/operate/control"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )

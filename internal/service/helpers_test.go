@@ -16,13 +16,13 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/recoup/recoup/internal/api"
 	"github.com/recoup/recoup/internal/cli"
 	"github.com/recoup/recoup/internal/config"
-	"github.com/recoup/recoup/internal/gatewayserver"
+	"github.com/recoup/recoup/internal/lab/testkit"
+	"github.com/recoup/recoup/internal/lab/testkit/gatewayserver"
+	"github.com/recoup/recoup/internal/lab/testkit/rig"
+	"github.com/recoup/recoup/internal/operate/api"
 	"github.com/recoup/recoup/internal/service"
-	"github.com/recoup/recoup/internal/testkit"
-	"github.com/recoup/recoup/internal/testkit/rig"
 )
 
 const token = "a-token-for-the-test"

@@ -10,7 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/recoup/recoup/internal/config"
-	"github.com/recoup/recoup/internal/testkit/rig"
+	"github.com/recoup/recoup/internal/lab/testkit/rig"
 )
 
 func document(t *testing.T, name string) string {

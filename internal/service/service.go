@@ -18,7 +18,7 @@ import (
 
 	"github.com/recoup/recoup/delaybuckets"
 	"github.com/recoup/recoup/internal/config"
-	"github.com/recoup/recoup/internal/embedded"
+	"github.com/recoup/recoup/internal/kafka/embedded"
 	"github.com/recoup/recoup/processor"
 )
 

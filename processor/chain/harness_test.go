@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/policy"
 	"github.com/recoup/recoup/schemas"

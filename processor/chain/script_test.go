@@ -13,7 +13,7 @@ import (
 
 	"github.com/cockroachdb/datadriven"
 
-	"github.com/recoup/recoup/internal/yamlconf"
+	"github.com/recoup/recoup/internal/files/yamlconf"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/gateway"
 	"github.com/recoup/recoup/processor/policy"

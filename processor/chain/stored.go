@@ -1,6 +1,6 @@
 package chain
 
-import "github.com/recoup/recoup/internal/pack"
+import "github.com/recoup/recoup/internal/record/pack"
 
 // The numbers below are the stored format. Add to them; never change or reuse one.
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/recoup/recoup/internal/yamlconf"
+	"github.com/recoup/recoup/internal/files/yamlconf"
 )
 
 func readManual(t *testing.T) string {

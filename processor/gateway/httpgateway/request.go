@@ -12,7 +12,7 @@ import (
 
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
-	"github.com/recoup/recoup/internal/httpcall"
+	"github.com/recoup/recoup/internal/base/httpcall"
 	"github.com/recoup/recoup/processor/gateway"
 )
 

@@ -11,7 +11,7 @@ import (
 	"time"
 	"unique"
 
-	"github.com/recoup/recoup/internal/recent"
+	"github.com/recoup/recoup/internal/base/recent"
 	"github.com/recoup/recoup/processor/gateway"
 	"github.com/recoup/recoup/schemas"
 )

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/recoup/recoup/internal/stripeapi"
+	"github.com/recoup/recoup/internal/provider/stripe/stripeapi"
 )
 
 // stripe-mock checks each request against Stripe's OpenAPI description, and answers with Stripe's own samples.

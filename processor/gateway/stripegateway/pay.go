@@ -8,8 +8,8 @@ import (
 	"regexp"
 	"time"
 
-	"github.com/recoup/recoup/internal/httpcall"
-	"github.com/recoup/recoup/internal/stripeapi"
+	"github.com/recoup/recoup/internal/base/httpcall"
+	"github.com/recoup/recoup/internal/provider/stripe/stripeapi"
 	"github.com/recoup/recoup/processor/gateway"
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/recoup/recoup/internal/money"
-	"github.com/recoup/recoup/internal/stripeapi"
+	"github.com/recoup/recoup/internal/base/money"
+	"github.com/recoup/recoup/internal/provider/stripe/stripeapi"
 	"github.com/recoup/recoup/processor/gateway"
 )
 

@@ -9,7 +9,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/recoup/recoup/internal/stripeapi"
+	"github.com/recoup/recoup/internal/provider/stripe/stripeapi"
 	"github.com/recoup/recoup/processor/gateway"
 )
 

@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/recoup/recoup/internal/gatewaycheck"
-	"github.com/recoup/recoup/internal/testkit"
-	"github.com/recoup/recoup/internal/testkit/stripefake"
+	"github.com/recoup/recoup/internal/lab/testkit"
+	"github.com/recoup/recoup/internal/operate/gatewaycheck"
+	"github.com/recoup/recoup/internal/provider/stripe/stripefake"
 	"github.com/recoup/recoup/processor/gateway"
 )
 

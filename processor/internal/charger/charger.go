@@ -7,8 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/recoup/recoup/internal/txloop"
-	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/internal/kafka/txloop"
+	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/gateway"
 	"github.com/recoup/recoup/processor/internal/stage"

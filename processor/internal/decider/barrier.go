@@ -13,8 +13,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 
-	"github.com/recoup/recoup/internal/kafkaio"
-	"github.com/recoup/recoup/internal/meta"
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
+	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"

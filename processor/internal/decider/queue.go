@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/internal/store"
 )

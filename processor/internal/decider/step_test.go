@@ -9,7 +9,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kadm"
 
-	"github.com/recoup/recoup/internal/txloop"
+	"github.com/recoup/recoup/internal/kafka/txloop"
 	"github.com/recoup/recoup/processor/chain"
 )
 

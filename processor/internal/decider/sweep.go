@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/recoup/recoup/internal/txloop"
-	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/internal/kafka/txloop"
+	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/chain"
 )
 

@@ -7,8 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/recoup/recoup/internal/kafkaio"
-	"github.com/recoup/recoup/internal/offsets"
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
+	"github.com/recoup/recoup/internal/kafka/offsets"
 	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/recoup/recoup/internal/testkit"
-	"github.com/recoup/recoup/internal/testkit/mailbox"
-	"github.com/recoup/recoup/internal/testkit/rig"
+	"github.com/recoup/recoup/internal/lab/testkit"
+	"github.com/recoup/recoup/internal/lab/testkit/mailbox"
+	"github.com/recoup/recoup/internal/lab/testkit/rig"
 	"github.com/recoup/recoup/processor"
 	"github.com/recoup/recoup/processor/internal/dunning"
 	"github.com/recoup/recoup/schemas"

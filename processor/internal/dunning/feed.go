@@ -7,11 +7,11 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/codec"
-	"github.com/recoup/recoup/internal/kafkaio"
-	"github.com/recoup/recoup/internal/offsets"
-	"github.com/recoup/recoup/internal/txloop"
-	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
+	"github.com/recoup/recoup/internal/kafka/offsets"
+	"github.com/recoup/recoup/internal/kafka/txloop"
+	"github.com/recoup/recoup/internal/record/codec"
+	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/internal/dunning/rules"
 	"github.com/recoup/recoup/processor/internal/stage"

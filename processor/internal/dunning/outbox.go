@@ -5,8 +5,8 @@ import (
 	"errors"
 	"time"
 
-	"github.com/recoup/recoup/internal/email"
-	"github.com/recoup/recoup/internal/txloop"
+	"github.com/recoup/recoup/internal/kafka/txloop"
+	"github.com/recoup/recoup/internal/notify/email"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/internal/dunning/rules"
 )

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/internal/dunning/rules"
 	"github.com/recoup/recoup/processor/internal/store"

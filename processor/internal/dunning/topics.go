@@ -3,7 +3,7 @@ package dunning
 import (
 	"time"
 
-	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/internal/dunning/rules"
 	"github.com/recoup/recoup/processor/internal/stops"
 	"github.com/recoup/recoup/schemas"

@@ -8,10 +8,10 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/codec"
-	"github.com/recoup/recoup/internal/txloop"
-	"github.com/recoup/recoup/internal/webhook"
-	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/internal/kafka/txloop"
+	"github.com/recoup/recoup/internal/notify/webhook"
+	"github.com/recoup/recoup/internal/record/codec"
+	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/schemas"
 )
 

@@ -7,8 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/recoup/recoup/internal/txloop"
-	"github.com/recoup/recoup/internal/webhook"
+	"github.com/recoup/recoup/internal/kafka/txloop"
+	"github.com/recoup/recoup/internal/notify/webhook"
 	"github.com/recoup/recoup/processor/internal/stage"
 )
 

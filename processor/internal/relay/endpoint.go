@@ -10,9 +10,9 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"golang.org/x/time/rate"
 
-	"github.com/recoup/recoup/internal/offsets"
-	"github.com/recoup/recoup/internal/txloop"
-	"github.com/recoup/recoup/internal/webhook"
+	"github.com/recoup/recoup/internal/kafka/offsets"
+	"github.com/recoup/recoup/internal/kafka/txloop"
+	"github.com/recoup/recoup/internal/notify/webhook"
 	"github.com/recoup/recoup/processor/internal/stage"
 )
 

@@ -14,9 +14,9 @@ import (
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/testkit"
-	"github.com/recoup/recoup/internal/testkit/rig"
-	"github.com/recoup/recoup/internal/webhook"
+	"github.com/recoup/recoup/internal/lab/testkit"
+	"github.com/recoup/recoup/internal/lab/testkit/rig"
+	"github.com/recoup/recoup/internal/notify/webhook"
 	"github.com/recoup/recoup/processor"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"

@@ -5,7 +5,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/webhook"
+	"github.com/recoup/recoup/internal/notify/webhook"
 )
 
 // job is one record that is to be sent.

@@ -11,9 +11,9 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/recoup/recoup/internal/kafkaio"
-	"github.com/recoup/recoup/internal/offsets"
-	"github.com/recoup/recoup/internal/webhook"
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
+	"github.com/recoup/recoup/internal/kafka/offsets"
+	"github.com/recoup/recoup/internal/notify/webhook"
 	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/processor/internal/stops"
 )

@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/recoup/recoup/internal/testkit"
-	"github.com/recoup/recoup/internal/testkit/rig"
-	"github.com/recoup/recoup/internal/webhook"
+	"github.com/recoup/recoup/internal/lab/testkit"
+	"github.com/recoup/recoup/internal/lab/testkit/rig"
+	"github.com/recoup/recoup/internal/notify/webhook"
 	"github.com/recoup/recoup/processor"
 	"github.com/recoup/recoup/schemas"
 )

@@ -3,8 +3,8 @@ package relay
 import (
 	"time"
 
-	"github.com/recoup/recoup/internal/txloop"
-	"github.com/recoup/recoup/internal/webhook"
+	"github.com/recoup/recoup/internal/kafka/txloop"
+	"github.com/recoup/recoup/internal/notify/webhook"
 )
 
 // calm is how long after a recovery a failure does not start a new spell. An endpoint that fails every other request

@@ -9,9 +9,9 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/codec"
-	"github.com/recoup/recoup/internal/kafkaio"
-	"github.com/recoup/recoup/internal/webhook"
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
+	"github.com/recoup/recoup/internal/notify/webhook"
+	"github.com/recoup/recoup/internal/record/codec"
 	"github.com/recoup/recoup/processor/internal/stage"
 )
 

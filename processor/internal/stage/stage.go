@@ -13,10 +13,10 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/recoup/recoup/delaybuckets"
-	"github.com/recoup/recoup/internal/codec"
-	"github.com/recoup/recoup/internal/deadletter"
-	"github.com/recoup/recoup/internal/txloop"
-	"github.com/recoup/recoup/internal/wire"
+	"github.com/recoup/recoup/internal/kafka/txloop"
+	"github.com/recoup/recoup/internal/record/codec"
+	"github.com/recoup/recoup/internal/record/deadletter"
+	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/internal/metrics"
 	"github.com/recoup/recoup/topics"
 )

@@ -8,7 +8,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/recent"
+	"github.com/recoup/recoup/internal/base/recent"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )

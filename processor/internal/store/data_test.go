@@ -11,7 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"pgregory.net/rapid"
 
-	"github.com/recoup/recoup/internal/kafkaio"
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
 )
 
 // The twin is a map. Records move from memory to Pebble's tables at random moments, and a crash loses what has not.

@@ -9,7 +9,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/kafkaio"
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/topics"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/testkit"
+	"github.com/recoup/recoup/internal/lab/testkit"
 	"github.com/recoup/recoup/processor/internal/store"
 )
 

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/recoup/recoup/internal/money"
+	"github.com/recoup/recoup/internal/base/money"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/schemas"
 )

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/recoup/recoup/internal/yamlconf"
+	"github.com/recoup/recoup/internal/files/yamlconf"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/internal/dunning/rules"
 	"github.com/recoup/recoup/schemas"

@@ -1,0 +1,200 @@
+// Command faultrun puts real recoup processes, on a three-broker Apache Kafka, through crashes, stalls and a lying
+// gateway, and then checks the gateway's ledger against the topics. Run it from the root of the repository:
+//
+//	go run ./internal/lab/faultrun
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"log"
+	"maps"
+	"math/rand/v2"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
+	"github.com/recoup/recoup/internal/lab"
+	"github.com/recoup/recoup/internal/lab/faultrun/check"
+)
+
+const gatewayTimeout = 3 * time.Second
+
+var (
+	chains = flag.Int("chains", 20_000, "how many invoices fail")
+	faults = flag.Int("faults", 55, "how many faults strike")
+	gap    = flag.Duration("gap", 8*time.Second, "the time between two faults")
+	kills  = flag.Int("kills", 3, "how many kills, with nothing else wrong, measure the time to resume")
+	seed   = flag.Uint64("seed", 1, "the seed of the work and the order of the faults")
+)
+
+func main() {
+	flag.Parse()
+	lab.Main(time.Duration(*faults)**gap+15*time.Minute, run)
+}
+
+func run(ctx context.Context, l *lab.Lab) error {
+	brokers, err := l.Kafka(ctx, "start", "3")
+	if err != nil {
+		return err
+	}
+	bank := newBank()
+	server := httptest.NewServer(bank.handler())
+	defer server.Close()
+	s := &saboteur{
+		lab: l, bank: bank, processes: make(chan *lab.Process, 3), broker: make(chan struct{}, 1), spare: make(chan struct{}, 1),
+		config: fmt.Sprintf("kafka: {brokers: [%s], encoding: json}\ngateway: {type: http, url: %q, timeout: %s}\n"+
+			"policy: {enabled: true, window: 1d, delays: [%s]}\n",
+			brokers, server.URL, gatewayTimeout, strings.Repeat(delay.String()+",", maxAttempts)),
+	}
+	s.broker <- struct{}{}
+	s.spare <- struct{}{}
+	var processes []*lab.Process
+	for _, name := range []string{"a", "b", "c"} {
+		p, err := l.Launch(ctx, name, s.config)
+		if err != nil {
+			return err
+		}
+		processes = append(processes, p)
+		s.processes <- p
+	}
+	options := []kgo.Opt{kgo.SeedBrokers(strings.Split(brokers, ",")...), kgo.MetadataMinAge(250 * time.Millisecond)}
+	client, err := kgo.NewClient(options...)
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+
+	// The failures are spread over the whole run, so that every fault meets work in flight.
+	work := &load{client: client, random: rand.New(rand.NewPCG(*seed, 1)), chains: make([]check.Chain, 0, *chains)}
+	span := time.Duration(*faults)**gap + time.Duration(*kills+3)*killGap
+	var resumed []time.Duration
+	var struck map[string]int
+	group, running := errgroup.WithContext(ctx)
+	group.Go(func() error {
+		for began := time.Now(); len(work.chains) < *chains && running.Err() == nil; pause(running, 50*time.Millisecond) {
+			work.publishUpTo(running, min(*chains, int(int64(*chains)*int64(time.Since(began))/int64(span))))
+		}
+		return work.wait()
+	})
+	group.Go(func() (err error) {
+		if resumed, err = timeResumes(running, processes); err == nil {
+			struck, err = s.strike(running, rand.New(rand.NewPCG(*seed, 2)), *faults, *gap)
+		}
+		return err
+	})
+	if err := group.Wait(); err != nil {
+		return err
+	}
+
+	evidence, report, err := settle(ctx, options, work.chains, bank)
+	for _, p := range processes {
+		err = errors.Join(err, p.Stop())
+	}
+	if err != nil {
+		return err
+	}
+	_, stats := bank.books()
+	printRun(evidence, stats, struck, resumed)
+	return printVerdict(evidence, report)
+}
+
+const killGap = 8 * time.Second
+
+// timeResumes measures the time from a kill -9, with a restart at once, until that process has charged again.
+func timeResumes(ctx context.Context, processes []*lab.Process) (times []time.Duration, err error) {
+	working := func(p *lab.Process) (time.Duration, error) {
+		began := time.Now()
+		for p.Metric(ctx, "recoup_gateway_calls_total") == 0 || p.Metric(ctx, "recoup_events_total") == 0 {
+			if pause(ctx, 50*time.Millisecond); ctx.Err() != nil || time.Since(began) > 2*time.Minute {
+				return 0, fmt.Errorf("process %s does not decide and charge", p.Name)
+			}
+		}
+		return time.Since(began).Round(100 * time.Millisecond), nil
+	}
+	// Only work that had begun can resume, and three new brokers are slow at first.
+	took, err := working(processes[0])
+	if err != nil {
+		return nil, err
+	}
+	log.Printf("the first charge came %v after the first failure", took)
+	for i := range *kills {
+		pause(ctx, killGap-2*time.Second)
+		p := processes[i%len(processes)]
+		p.Kill()
+		if err := p.Start(); err != nil {
+			return nil, err
+		}
+		if took, err = working(p); err != nil {
+			return nil, err
+		}
+		times = append(times, took)
+	}
+	return times, nil
+}
+
+// settle checks again and again while the last chains finish. It believes a clean result only the second time running.
+func settle(ctx context.Context, options []kgo.Opt, chains []check.Chain, bank *bank) (e check.Evidence, report check.Report, err error) {
+	for clean, deadline := 0, time.Now().Add(5*time.Minute); clean < 2 && time.Now().Before(deadline); {
+		pause(ctx, 2*delay)
+		e = check.Evidence{Delay: delay, Chains: chains}
+		if e.Events, err = read[check.Event](ctx, options, "recovery.events"); err != nil {
+			return e, report, err
+		}
+		if e.Statuses, err = read[check.Status](ctx, options, "subscription.status"); err != nil {
+			return e, report, err
+		}
+		e.Ledger, _ = bank.books()
+		if report, clean = check.Run(e), clean+1; len(report.Faults) > 0 {
+			clean = 0
+			log.Printf("waiting for %d chains to end", len(report.Faults[check.LostChain]))
+		}
+	}
+	return e, report, nil
+}
+
+func read[T any](ctx context.Context, options []kgo.Opt, topic string) (items []T, err error) {
+	err = kafkaio.ScanAll(ctx, options, topic, func(r *kgo.Record) error {
+		items = append(items, *new(T))
+		return json.Unmarshal(r.Value, &items[len(items)-1])
+	})
+	return items, err
+}
+
+func printRun(e check.Evidence, stats bankStats, struck map[string]int, resumed []time.Duration) {
+	stops := len(slices.DeleteFunc(slices.Clone(e.Chains), func(c check.Chain) bool { return c.Stop == "" }))
+	fmt.Printf("\n%d chains, %d of them stopped from outside; %d events and %d statuses; seed %d\n", len(e.Chains), stops, len(e.Events), len(e.Statuses), *seed)
+	fmt.Printf("The gateway got %d charges (%d with a key that it knew) and %d look-ups, and mistreated %d calls\n",
+		stats.charges, stats.repeats, stats.lookups, stats.mistreated)
+	fmt.Printf("Time from kill -9 until the restarted process decided and charged: %v\n\n%d faults:\n", resumed, *faults)
+	for _, name := range slices.Sorted(maps.Keys(struck)) {
+		fmt.Printf("%6d  %s\n", struck[name], name)
+	}
+}
+
+func printVerdict(e check.Evidence, report check.Report) error {
+	fmt.Println("\nThe checker found:")
+	for _, kind := range check.Kinds() {
+		found := report.Faults[kind]
+		fmt.Printf("%6d  %s\n", len(found), kind)
+		for _, fault := range found[:min(5, len(found))] {
+			fmt.Println("          ", fault)
+		}
+	}
+	fmt.Printf("\n%d captures. %d charges fell in the promised gap after a stop, the latest %v after it. %d invoices are reported as overpaid.\n",
+		report.Captures, report.InGap, report.WidestGap.Round(time.Millisecond), report.Overpaid)
+	if len(report.Faults) > 0 {
+		return errors.New("a promise was broken")
+	}
+	caught, err := check.Plant(e)
+	fmt.Printf("Planted in a copy of the evidence, and caught: %s.\n", strings.Join(caught, ", "))
+	return err
+}

@@ -1,0 +1,186 @@
+// Package api is the HTTP API under /v1/, and a client for it. docs/api.openapi.yaml describes every route.
+package api
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"github.com/recoup/recoup/internal/base/httpguard"
+	"github.com/recoup/recoup/internal/notify/webhook"
+	"github.com/recoup/recoup/internal/operate/control"
+	"github.com/recoup/recoup/internal/operate/projection"
+)
+
+const (
+	requestTimeout = 25 * time.Second
+	// readPatience is how long an answer waits for the projection before it says that it is behind.
+	readPatience = time.Second
+	// missPatience is the longer wait before saying that something does not exist.
+	missPatience = 5 * time.Second
+	// kafkaPatience bounds a read that goes straight to Kafka.
+	kafkaPatience = 8 * time.Second
+)
+
+// Config is what the API answers from.
+type Config struct {
+	Token      string
+	Projection *projection.Projection
+	Cluster    *control.Cluster
+	Relay      webhook.Cluster
+	Endpoints  []webhook.Endpoint
+	Setup      Setup
+	// Now is business time.
+	Now     func() time.Time
+	Log     *slog.Logger
+	Metrics prometheus.Registerer
+}
+
+// Setup is what this process's configuration says about charging.
+type Setup struct {
+	RetriesEnabled bool `json:"retries_enabled"`
+	Sandbox        bool `json:"sandbox"`
+}
+
+// Stamp starts every answer to a GET.
+type Stamp struct {
+	// Now is the service's clock, which the other times are to be compared with.
+	Now time.Time `json:"now"`
+	// Projection is nil if the answer came straight from Kafka.
+	Projection *projection.Freshness `json:"projection,omitempty"`
+}
+
+type server struct {
+	Config
+	actions   *prometheus.CounterVec
+	buckets   cache[[]control.Bucket]
+	endpoints cache[[]webhook.Status]
+}
+
+// Handler serves /v1/.
+func Handler(cfg Config) http.Handler {
+	s := &server{Config: cfg, actions: promauto.With(cfg.Metrics).NewCounterVec(prometheus.CounterOpts{
+		Name: "recoup_operator_actions_total", Help: "Operators' actions that the API handed to Kafka.",
+	}, []string{"action"})}
+	mux := http.NewServeMux()
+	for _, r := range []route{
+		get("/v1/overview", s.overview, "days"),
+		get("/v1/buckets", s.listBuckets),
+		get("/v1/chains", s.chains, "q", "state", "attention", "order", "limit", "cursor"),
+		get("/v1/invoices/{id}", s.invoice, "customer_id"),
+		post("/v1/invoices/{id}/retry", s.retry, "customer_id"),
+		post("/v1/invoices/{id}/stop", s.stop, "customer_id"),
+		get("/v1/subscriptions/{id}", s.subscription, "customer_id"),
+		get("/v1/charging", s.charging),
+		post("/v1/pause", s.pause),
+		post("/v1/resume", s.resume),
+		get("/v1/dead-letters", s.letters, "limit", "cursor"),
+		get("/v1/dead-letters/{id}", s.letter),
+		get("/v1/webhooks", s.listEndpoints),
+		post("/v1/webhooks/{name}/enable", s.enable),
+		get("/v1/deliveries", s.deliveries, "endpoint", "invoice_id", "failed", "limit", "cursor"),
+	} {
+		mux.Handle(r.path, r)
+	}
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+		message := "there is no such route; docs/api.md lists them"
+		if r.URL.Path == "/v1/events" {
+			message = "events are taken by POST, in a process with the ingest role"
+		}
+		httpguard.Error(w, http.StatusNotFound, message)
+	})
+	return httpguard.Guard(cfg.Token, mux)
+}
+
+func (s *server) now() time.Time { return s.Now().UTC().Truncate(time.Millisecond) }
+
+// catchUp stamps an answer that is about to be read from the projection.
+func (s *server) catchUp(ctx context.Context, patience time.Duration) Stamp {
+	freshness := s.Projection.CatchUp(ctx, patience)
+	return Stamp{s.now(), &freshness}
+}
+
+type route struct {
+	method, path string
+	parameters   []string
+	status       int
+	answer       func(*request) ([]byte, error)
+}
+
+func get[T any](path string, handle func(*request) (T, error), parameters ...string) route {
+	return route{http.MethodGet, path, parameters, http.StatusOK, func(r *request) ([]byte, error) {
+		answer, err := handle(r)
+		if err != nil {
+			return nil, err
+		}
+		return json.Marshal(answer)
+	}}
+}
+
+// post answers 202: Kafka has the action, and some process will carry it out.
+func post[T any](path string, handle func(*request) (T, error), parameters ...string) route {
+	r := get(path, handle, parameters...)
+	r.method, r.status = http.MethodPost, http.StatusAccepted
+	return r
+}
+
+func (rt route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Cache-Control", "no-store")
+	if r.Method != rt.method {
+		w.Header().Set("Allow", rt.method)
+		httpguard.Error(w, http.StatusMethodNotAllowed, "use "+rt.method)
+		return
+	}
+	ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)
+	defer cancel()
+	var body []byte
+	req, err := newRequest(r.WithContext(ctx), rt.parameters)
+	if err == nil {
+		body, err = rt.answer(req)
+	}
+	if err != nil {
+		status := statusOf(err)
+		if status == http.StatusServiceUnavailable {
+			w.Header().Set("Retry-After", "2")
+		}
+		httpguard.Error(w, status, err.Error())
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.WriteHeader(rt.status)
+	_, _ = w.Write(append(body, '\n')) // if it fails the caller has gone
+}
+
+// Error is an answer other than success.
+type Error struct {
+	Status  int    `json:"-"`
+	Message string `json:"error"`
+}
+
+func (e *Error) Error() string { return e.Message }
+
+func errorf(status int, format string, args ...any) error {
+	return &Error{status, strings.ToValidUTF8(fmt.Sprintf(format, args...), "?")}
+}
+
+// statusOf takes whatever is not the caller's fault for Kafka's or the disk's, which may pass.
+func statusOf(err error) int {
+	switch known, ok := errors.AsType[*Error](err); {
+	case ok:
+		return known.Status
+	case errors.Is(err, projection.ErrCursor):
+		return http.StatusBadRequest
+	case errors.Is(err, projection.ErrAmbiguous):
+		return http.StatusConflict
+	}
+	return http.StatusServiceUnavailable
+}
