@@ -116,7 +116,7 @@ func (a *app) runChecks(ctx context.Context, checks []gatewaycheck.Check, timeou
 		}
 	}
 	if failed > 0 {
-		return fmt.Errorf("%d of %d checks failed; docs/gateway.md has the rules", failed, len(checks))
+		return fmt.Errorf("%d of %d checks failed; docs/guides/gateway.md has the rules", failed, len(checks))
 	}
 	fmt.Fprintln(a.Out, "No check failed.")
 	return nil

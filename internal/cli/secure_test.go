@@ -35,7 +35,7 @@ const (
 
 // documentedACLs returns the rows of the guide's table: resource, pattern, name and operation.
 func documentedACLs(t *testing.T) (rows [][]string) {
-	guide, err := os.ReadFile("../../docs/kafka-security.md")
+	guide, err := os.ReadFile("../../docs/operating/kafka-security.md")
 	if err != nil {
 		t.Fatal(err)
 	}

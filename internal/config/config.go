@@ -14,7 +14,7 @@ import (
 	"github.com/recoup/recoup/processor"
 )
 
-// File is the whole configuration. docs/configuration.md describes every key.
+// File is the whole configuration. docs/reference/settings.md describes every key.
 type File struct {
 	DataDir   string             `yaml:"data_dir"`
 	Listen    string             `yaml:"listen"`

@@ -38,7 +38,7 @@ func served(registry *prometheus.Registry) map[string][]string {
 func TestTheAlertsTheDashboardAndTheGuideUseOnlyWhatIsServed(t *testing.T) {
 	t.Parallel()
 	labels := served(newSite(rig.New(t)).start("dunning: {enabled: true}").Registry())
-	guide, alerts := document(t, "operations.md"), document(t, "deploy/alerts.yml")
+	guide, alerts := document(t, "operating/operations.md"), document(t, "deploy/alerts.yml")
 
 	selector := regexp.MustCompile(`(?:by \(([\w, ]+)\) \((?:\w+\()?)?\b((?:recoup|process)_\w+)(?:\{(.*?)\})?`)
 	values := regexp.MustCompile(`\\?".*?\\?"`)

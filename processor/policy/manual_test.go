@@ -12,7 +12,7 @@ import (
 
 func readManual(t *testing.T) string {
 	t.Helper()
-	text, err := os.ReadFile("../../docs/policies.md")
+	text, err := os.ReadFile("../../docs/concepts/policies.md")
 	if err != nil {
 		t.Fatal(err)
 	}

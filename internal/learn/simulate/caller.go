@@ -58,7 +58,7 @@ func (c *caller) answer(ctx context.Context, r chain.Request, _ time.Time) (chai
 	result, err := c.outcome(ctx, charge, r.Call == chain.CallCharge, a.pending)
 	if err != nil {
 		return chain.Result{}, fmt.Errorf("the world gives no outcome for attempt %d of invoice %s: %w; "+
-			"check that it is running and follows docs/gateway.md", charge.Attempt, charge.InvoiceID, err)
+			"check that it is running and follows docs/guides/gateway.md", charge.Attempt, charge.InvoiceID, err)
 	}
 	a.pending = a.pending || result.Status == gateway.Pending
 	return r.Answer(result), nil

@@ -13,7 +13,7 @@ import (
 // Letter is a rendered mail.
 type Letter struct{ Subject, Text, HTML string }
 
-// fields is what a template can use. docs/dunning.md describes them.
+// fields is what a template can use. docs/guides/dunning.md describes them.
 type fields struct {
 	Company, Name, Locale, UpdateURL      string
 	Amount, Message, Action               string

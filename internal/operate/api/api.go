@@ -1,4 +1,4 @@
-// Package api is the HTTP API under /v1/, and a client for it. docs/api.openapi.yaml describes every route.
+// Package api is the HTTP API under /v1/, and a client for it. docs/reference/api.openapi.yaml describes every route.
 package api
 
 import (
@@ -91,7 +91,7 @@ func Handler(cfg Config) http.Handler {
 		mux.Handle(r.path, r)
 	}
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
-		message := "there is no such route; docs/api.md lists them"
+		message := "there is no such route; docs/reference/api.md lists them"
 		if r.URL.Path == "/v1/events" {
 			message = "events are taken by POST, in a process with the ingest role"
 		}

@@ -1,4 +1,4 @@
-// Package httpgateway charges through a service of the user's own, by the protocol in docs/gateway.md.
+// Package httpgateway charges through a service of the user's own, by the protocol in docs/guides/gateway.md.
 package httpgateway
 
 import (

@@ -1,4 +1,4 @@
-// Package stripegateway pays Stripe invoices. docs/stripe.md says how to set the account up.
+// Package stripegateway pays Stripe invoices. docs/guides/stripe.md says how to set the account up.
 //
 // It keeps nothing between calls. Stripe's own records say which charge an attempt made, so any process can resolve
 // any attempt, also after Stripe has forgotten the idempotency key.

@@ -39,7 +39,7 @@ type checker struct {
 }
 
 func newChecker(t *testing.T, s service) *checker {
-	doc, err := openapi3.NewLoader().LoadFromFile(root + "/docs/api.openapi.yaml")
+	doc, err := openapi3.NewLoader().LoadFromFile(root + "/docs/reference/api.openapi.yaml")
 	must(t, err)
 	must(t, doc.Validate(t.Context()))
 	for _, schema := range doc.Components.Schemas {

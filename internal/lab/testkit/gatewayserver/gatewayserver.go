@@ -1,4 +1,4 @@
-// Package gatewayserver serves any gateway by the HTTP protocol in docs/gateway.md, for tests and simulated worlds.
+// Package gatewayserver serves any gateway by the HTTP protocol in docs/guides/gateway.md, for tests and simulated worlds.
 package gatewayserver
 
 import (

@@ -54,7 +54,7 @@ func (e *Error) Error() string {
 	case e.Status == http.StatusUnauthorized:
 		advice = "; check the api_key"
 	case e.Status == http.StatusForbidden:
-		advice = "; give the restricted key the permissions that docs/stripe.md lists"
+		advice = "; give the restricted key the permissions that docs/guides/stripe.md lists"
 	case e.Status == http.StatusNotFound:
 		advice = "; check that the api_key is of the right account, and of the right mode, test or live"
 	case e.Status == http.StatusTooManyRequests && e.Code != "lock_timeout":
