@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 
 	"github.com/recoup/recoup/internal/files/yamlconf"
+	"github.com/recoup/recoup/internal/provider"
 	"github.com/recoup/recoup/processor"
 )
 
@@ -24,7 +25,7 @@ type File struct {
 	Gateway   Gateway            `yaml:"gateway"`
 	Policy    Policy             `yaml:"policy"`
 	Delivery  processor.Delivery `yaml:",inline"`
-	Providers Providers          `yaml:"providers"`
+	Providers provider.Section   `yaml:"providers"`
 
 	positions *yamlconf.Positions
 }
@@ -57,7 +58,7 @@ func Load(path string, getenv func(string) (string, bool)) (*File, error) {
 			}
 		}
 	}
-	err = errors.Join(f.Kafka.load(dir), f.Gateway.load(dir), f.Policy.load(dir), f.Providers.load(f))
+	err = errors.Join(f.Kafka.load(dir), f.Gateway.load(dir), f.Policy.load(dir), f.loadProviders())
 	if err == nil {
 		err = errors.Join(f.validate(), f.Processor().Validate())
 	}
@@ -65,6 +66,16 @@ func Load(path string, getenv func(string) (string, bool)) (*File, error) {
 		return nil, f.Locate(err)
 	}
 	return f, nil
+}
+
+func (f *File) loadProviders() error {
+	if f.Providers.Inherit(f.Gateway.Type, f.Gateway.APIKey, f.Gateway.URL) {
+		if _, err := f.Gateway.Open(); err != nil {
+			return nil // the fault is the gateway's, and is reported once
+		}
+	}
+	_, err := f.Providers.Open()
+	return err
 }
 
 // Locate puts the file and line before an error that starts with a key.
@@ -114,7 +125,7 @@ func (f *File) CheckService() error {
 			"so it does not drive a real gateway; name your brokers, or set kafka.accept_embedded_risk: true"))
 	case !f.Embedded() && f.Gateway.Type == "":
 		// The sandbox's made-up recoveries must not reach real consumers by default.
-		errs = append(errs, errors.New("gateway.type: retries are enabled, so choose a gateway: http, stripe or sandbox"))
+		errs = append(errs, errors.New("gateway.type: retries are enabled, so choose a gateway: "+gatewayTypes()))
 	}
 	return f.Locate(errors.Join(errs...))
 }

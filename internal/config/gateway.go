@@ -4,12 +4,15 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
+	"strings"
 
+	"github.com/recoup/recoup/internal/provider"
 	"github.com/recoup/recoup/processor"
 	"github.com/recoup/recoup/processor/gateway"
 	"github.com/recoup/recoup/processor/gateway/httpgateway"
 	"github.com/recoup/recoup/processor/gateway/sandbox"
-	"github.com/recoup/recoup/processor/gateway/stripegateway"
 )
 
 // Gateway is the gateway section.
@@ -30,9 +33,9 @@ type Gateway struct {
 func (g *Gateway) load(dir string) (err error) {
 	switch {
 	case g.APIKey != "" && (g.Type == "" || g.Type == "http"):
-		return errors.New("gateway.api_key: it is for type: stripe; the http gateway takes a token")
-	case g.Type == "stripe" && (g.Token != "" || g.SigningSecret != "" || g.TLS != nil):
-		return errors.New("gateway.type: stripe takes an api_key, and no token, signing_secret or tls")
+		return fmt.Errorf("gateway.api_key: it is for type: %s; the http gateway takes a token", providerTypes())
+	case provider.Gateways()[g.Type] != nil && (g.Token != "" || g.SigningSecret != "" || g.TLS != nil):
+		return fmt.Errorf("gateway.type: %s takes an api_key, and no token, signing_secret or tls", g.Type)
 	case g.Type == "" && g.URL != "":
 		g.Type = "http"
 	}
@@ -64,12 +67,18 @@ func (g *Gateway) Open() (gateway.Gateway, error) {
 			return nil, fmt.Errorf("gateway: %w", err)
 		}
 		return gw, nil
-	case "stripe":
-		gw, err := stripegateway.New(stripegateway.Config{APIKey: g.APIKey, URL: g.URL, Concurrency: g.Concurrency})
-		if err != nil {
-			return nil, fmt.Errorf("gateway.%w", err)
-		}
-		return gw, nil
 	}
-	return nil, fmt.Errorf("gateway.type: use http, stripe or sandbox, not %q", g.Type)
+	open := provider.Gateways()[g.Type]
+	if open == nil {
+		return nil, fmt.Errorf("gateway.type: use %s, not %q", gatewayTypes(), g.Type)
+	}
+	gw, err := open(g.APIKey, g.URL, g.Concurrency)
+	if err != nil {
+		return nil, fmt.Errorf("gateway.%w", err)
+	}
+	return gw, nil
 }
+
+func gatewayTypes() string { return "http, " + providerTypes() + " or sandbox" }
+
+func providerTypes() string { return strings.Join(slices.Sorted(maps.Keys(provider.Gateways())), ", ") }

@@ -22,19 +22,19 @@ const (
 func readEvents(r *http.Request, body []byte) ([]schemas.Input, error) {
 	topic := schemas.Kind(r.URL.Query().Get("topic"))
 	if topic != "" && !slices.Contains(schemas.Kinds(), topic) {
-		return nil, malformed(fmt.Errorf("topic: use one of %v", schemas.Kinds()))
+		return nil, Malformed(fmt.Errorf("topic: use one of %v", schemas.Kinds()))
 	}
 	values, err := splitJSON(body)
 	switch {
 	case err != nil:
-		return nil, malformed(err)
+		return nil, Malformed(err)
 	case len(values) > maxEvents:
 		return nil, fault{http.StatusRequestEntityTooLarge, fmt.Errorf("send at most %d events in a request", maxEvents)}
 	}
 	events := make([]schemas.Input, len(values))
 	for i, value := range values {
 		if events[i], err = readEvent(value, topic); err != nil {
-			return nil, malformed(fmt.Errorf("event %d: %w; nothing was accepted", i+1, err))
+			return nil, Malformed(fmt.Errorf("event %d: %w; nothing was accepted", i+1, err))
 		}
 	}
 	return events, nil

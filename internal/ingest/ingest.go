@@ -6,7 +6,6 @@ package ingest
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -33,30 +32,16 @@ const (
 type Sink interface {
 	// Publish returns nil only once every event is durable. traceparent may be empty.
 	Publish(ctx context.Context, events []schemas.Input, traceparent string) error
-	// Note adds a note about a key, and returns all that key's notes in the order they were added.
-	Note(ctx context.Context, key string, note []byte) ([][]byte, error)
-}
-
-// Provider is a payment provider's webhooks.
-type Provider interface {
-	name() string
-	verify(header http.Header, body []byte, now time.Time) error
-	// translate returns no event for one that is irrelevant.
-	translate(ctx context.Context, d delivery) ([]schemas.Input, error)
-}
-
-// delivery is a webhook whose signature is good.
-type delivery struct {
-	header http.Header
-	body   []byte
-	sink   Sink
+	// Note adds a provider's note about a key, and returns all that key's notes in the order they were added.
+	Note(ctx context.Context, provider, key string, note []byte) ([][]byte, error)
 }
 
 // Config says which routes to serve.
 type Config struct {
 	// Token guards /v1/events. The providers' routes are guarded by their signatures.
-	Token     string
-	Providers []Provider
+	Token string
+	// Providers are served at /ingest/NAME.
+	Providers map[string]Provider
 	Sink      Sink
 	// Now is the wall clock, for the age of signatures.
 	Now     func() time.Time
@@ -76,17 +61,8 @@ func Register(mux *http.ServeMux, cfg Config) {
 		}
 	}
 	mux.Handle("POST /v1/events", httpguard.Guard(cfg.Token, newRoute("events", maxEventsBytes, readEvents)))
-	for _, p := range cfg.Providers {
-		mux.Handle("POST /ingest/"+p.name(), newRoute(p.name(), maxWebhookBytes, func(r *http.Request, body []byte) ([]schemas.Input, error) {
-			if err := p.verify(r.Header, body, cfg.Now()); err != nil {
-				return nil, fault{http.StatusUnauthorized, err}
-			}
-			events, err := p.translate(r.Context(), delivery{r.Header, body, cfg.Sink})
-			for i := 0; err == nil && i < len(events); i++ {
-				events[i], err = checked(events[i])
-			}
-			return events, err
-		}))
+	for name, p := range cfg.Providers {
+		mux.Handle("POST /ingest/"+name, newRoute(name, maxWebhookBytes, cfg.webhookReader(name, p)))
 	}
 }
 
@@ -96,7 +72,8 @@ type fault struct {
 	error
 }
 
-func malformed(err error) error { return fault{http.StatusBadRequest, err} }
+// Malformed marks an error as the sender's fault.
+func Malformed(err error) error { return fault{http.StatusBadRequest, err} }
 
 type reader func(r *http.Request, body []byte) ([]schemas.Input, error)
 
@@ -137,7 +114,7 @@ func (rt *route) accept(w http.ResponseWriter, r *http.Request) (accepted int, e
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return 0, fault{http.StatusRequestEntityTooLarge, fmt.Errorf("the body is larger than %d MiB", rt.limit>>20)}
 	} else if err != nil {
-		return 0, malformed(errors.New("the body is cut short"))
+		return 0, Malformed(errors.New("the body is cut short"))
 	}
 	// A sender that stops waiting is no reason to drop a cancellation.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.Context()), patience)
@@ -148,34 +125,3 @@ func (rt *route) accept(w http.ResponseWriter, r *http.Request) (accepted int, e
 	}
 	return len(events), rt.sink.Publish(ctx, events, r.Header.Get("Traceparent"))
 }
-
-// checked gives a translated event the treatment that intake will, so that none is accepted only to be parked.
-func checked(in schemas.Input) (schemas.Input, error) {
-	value, err := schemas.EncodeInput(in, schemas.JSON)
-	if err != nil {
-		return in, malformed(err)
-	}
-	out, err := schemas.DecodeInput(in.Kind(), value)
-	if err == nil {
-		return out, nil
-	}
-	// What a customer or a merchant typed must not cost the failure itself.
-	if f := in.Failed; f != nil && (f.Contact != nil || f.Metadata != nil || f.Segment != "") {
-		f.Contact, f.Metadata, f.Segment = nil, nil, ""
-		return checked(in)
-	}
-	return in, malformed(fmt.Errorf("the event makes no valid %s: %w", in.Kind(), err))
-}
-
-// decode reads a provider's JSON. Its error quotes no value.
-func decode(text []byte, into any) error {
-	err := json.Unmarshal(text, into)
-	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
-		return malformed(fmt.Errorf("%s: is not of the type that the provider documents", wrong.Field))
-	} else if err != nil {
-		return malformed(errors.New("the body is not the JSON of one of the provider's events"))
-	}
-	return nil
-}
-
-func one(in schemas.Input) []schemas.Input { return []schemas.Input{in} }

@@ -1,66 +1,16 @@
-package ingest
+package ingest_test
 
 import (
-	"errors"
 	"net/http"
 	"strings"
 	"testing"
-	"time"
 
-	"github.com/recoup/recoup/schemas"
+	"github.com/recoup/recoup/internal/lab/testkit"
+	"github.com/recoup/recoup/internal/lab/testkit/ingestsite"
 )
 
-var cancellations = map[string]string{
-	"stripe": stripeHook("customer.subscription.deleted", `{"id":"sub_x","customer":"cus_x","status":"canceled"}`, "null"),
-	"paddle": paddleHook("subscription.canceled", 0, `{"id":"sub_x","customer_id":"ctm_x","status":"canceled"}`),
-	"dodo":   dodoSubscription("cancelled", 0),
-}
-
-func TestSignatures(t *testing.T) {
-	const other = "whsec_b3RoZXI="
-	for provider, body := range cancellations {
-		for name, c := range map[string]struct {
-			header http.Header
-			want   int
-		}{
-			"good":              {sign(provider, body, start, secret), 200},
-			"first of two":      {sign(provider, body, start, secret, other), 200},
-			"second of two":     {sign(provider, body, start, other, secret), 200},
-			"five minutes old":  {sign(provider, body, start.Add(-300*time.Second), secret), 200},
-			"stale":             {sign(provider, body, start.Add(-301*time.Second), secret), 401},
-			"from the future":   {sign(provider, body, start.Add(301*time.Second), secret), 401},
-			"another key":       {sign(provider, body, start, other), 401},
-			"another body":      {sign(provider, body+" ", start, secret), 401},
-			"a time and no key": {sign(provider, body, start), 401},
-			"none":              {nil, 401},
-		} {
-			s := newSite(t)
-			s.serve(&s.sink, "a token, which these routes do not ask for")
-			if w := s.post("/ingest/"+provider, body, c.header); w.Code != c.want || (len(s.sink.events) == 1) != (c.want == 200) {
-				t.Errorf("%s, %s: got %d %s and %d events", provider, name, w.Code, w.Body, len(s.sink.events))
-			}
-		}
-	}
-}
-
-func TestAnswers(t *testing.T) {
-	for provider, body := range cancellations {
-		s := newSite(t)
-		for body, want := range map[string]int{
-			`{"type":"v2.core.ping","created":"2027-03-01T09:00:00Z","event_type":"payout.paid","data":{"object":{"id":7},"id":7}}`: 200,
-			`{"type":`: 400,
-			strings.NewReplacer("cus_x", "", "sub_x", "").Replace(body): 400,
-			body + strings.Repeat(" ", maxWebhookBytes):                 413,
-		} {
-			if w := s.hook(provider, body); w.Code != want || len(s.sink.events) > 0 {
-				t.Errorf("%s: got %d %s, want %d for %.80s", provider, w.Code, w.Body, want, body)
-			}
-		}
-		s.sink.err = errors.New("no broker")
-		if w := s.hook(provider, body); w.Code != http.StatusServiceUnavailable {
-			t.Errorf("%s: got %d while Kafka is down", provider, w.Code)
-		}
-	}
+func newSite(t *testing.T) *ingestsite.Site {
+	return ingestsite.New(t, testkit.NewClock(ingestsite.Start), ingestsite.Provider{})
 }
 
 const (
@@ -88,12 +38,12 @@ func TestOwnEvents(t *testing.T) {
 		{"", failure + "\n" + failure + "\n{oops}\n" + failure, 400, "line 3 is not valid JSON"},
 		{"", "[" + failure + ",null]", 400, "event 2: must be a JSON object"},
 		{"", " ", 400, "empty"},
-		{"", strings.Repeat("{}", maxEvents+1), 413, "at most"},
-		{"", strings.Repeat(" ", maxEventsBytes+1), 413, "8 MiB"},
+		{"", strings.Repeat("{}", 10_001), 413, "at most"},
+		{"", strings.Repeat(" ", 8<<20+1), 413, "8 MiB"},
 	} {
 		s := newSite(t)
-		w, got := s.post("/v1/events"+c.query, c.body, nil), ""
-		for _, in := range s.sink.events {
+		w, got := s.Post("/v1/events"+c.query, c.body, nil), ""
+		for _, in := range s.Sink.Events {
 			got += string(in.Kind()) + " "
 		}
 		if w.Code != c.status || c.status == 200 && got != c.want || c.status != 200 && (got != "" || !strings.Contains(w.Body.String(), c.want)) {
@@ -104,18 +54,11 @@ func TestOwnEvents(t *testing.T) {
 
 func TestOwnEventsNeedTheToken(t *testing.T) {
 	s := newSite(t)
-	s.serve(&s.sink, "letmein")
-	if w := s.post("/v1/events", failure, nil); w.Code != http.StatusUnauthorized || len(s.sink.events) > 0 {
+	s.Serve(&s.Sink, "letmein")
+	if w := s.Post("/v1/events", failure, nil); w.Code != http.StatusUnauthorized || len(s.Sink.Events) > 0 {
 		t.Errorf("got %d", w.Code)
 	}
-	if w := s.post("/v1/events", failure, http.Header{"Authorization": {"Bearer letmein"}}); w.Body.String() != `{"accepted":1}`+"\n" {
+	if w := s.Post("/v1/events", failure, http.Header{"Authorization": {"Bearer letmein"}}); w.Body.String() != `{"accepted":1}`+"\n" {
 		t.Errorf("got %d %s", w.Code, w.Body)
-	}
-}
-
-func TestOddContactCostsNoFailure(t *testing.T) {
-	body := strings.Replace(dodoPayment("failed", "pay_1", 0, 1), "Test Payer", strings.Repeat("long ", 99), 1)
-	if events := newSite(t).deliver("dodo", body); len(events) != 1 || events[0].Kind() != schemas.KindPaymentFailed {
-		t.Errorf("got %+v", events)
 	}
 }

@@ -18,8 +18,8 @@ import (
 	"github.com/recoup/recoup/topics"
 )
 
-// NotesTopic holds the Dodo events that mean something only together. The name is without the prefix.
-const NotesTopic = "ingest.dodo"
+// NotesTopic is where a NoteKeeper's notes are. The name is without the prefix.
+func NotesTopic(provider string) string { return "ingest." + provider }
 
 const (
 	// ackWait is under the five seconds that Paddle waits for an answer.
@@ -35,8 +35,8 @@ type KafkaConfig struct {
 	Options []kgo.Opt
 	Names   topics.Names
 	Layout  topics.Layout
-	// Notes is set if a provider needs NotesTopic.
-	Notes bool
+	// Providers that keep notes get their topics.
+	Providers map[string]Provider
 	// Log, if it is not nil, is told when Kafka stops and starts answering.
 	Log *slog.Logger
 }
@@ -94,8 +94,10 @@ func (k *Kafka) Run(ctx context.Context) error {
 func (k *Kafka) specs() []topics.Spec {
 	names := k.cfg.Names
 	specs := slices.DeleteFunc(names.Specs(names.Buckets()), func(s topics.Spec) bool { return !s.Input })
-	if k.cfg.Notes {
-		specs = append(specs, topics.Spec{Name: names.Of(NotesTopic), Partitions: notesPartitions, Retention: notesKept})
+	for name, p := range k.cfg.Providers {
+		if _, ok := p.(NoteKeeper); ok {
+			specs = append(specs, topics.Spec{Name: names.Of(NotesTopic(name)), Partitions: notesPartitions, Retention: notesKept})
+		}
 	}
 	return specs
 }
@@ -154,8 +156,8 @@ func (k *Kafka) produce(ctx context.Context, records ...*kgo.Record) error {
 }
 
 // Note implements Sink. A key's notes share a partition, so the log itself orders them for every process.
-func (k *Kafka) Note(ctx context.Context, key string, note []byte) (notes [][]byte, err error) {
-	own := &kgo.Record{Topic: k.cfg.Names.Of(NotesTopic), Key: []byte(key), Value: note}
+func (k *Kafka) Note(ctx context.Context, provider, key string, note []byte) (notes [][]byte, err error) {
+	own := &kgo.Record{Topic: k.cfg.Names.Of(NotesTopic(provider)), Key: []byte(key), Value: note}
 	if err := k.produce(ctx, own); err != nil {
 		return nil, err
 	}

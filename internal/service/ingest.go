@@ -18,7 +18,7 @@ func (s *Service) addIngest() error {
 	}
 	k := s.File.Kafka
 	cfg := ingest.KafkaConfig{
-		Options: k.ClientOptions(), Names: k.Names(), Notes: s.File.Providers.Dodo != nil,
+		Options: k.ClientOptions(), Names: k.Names(), Providers: providers,
 		Layout: topics.Layout{Partitions: cmp.Or(k.Partitions, topics.DefaultPartitions), Replication: k.Replication},
 	}
 	if len(s.parts) == 0 {

@@ -6,10 +6,8 @@ package stripegateway
 
 import (
 	"context"
-	"errors"
-	"fmt"
 
-	"github.com/recoup/recoup/internal/provider/stripe/stripeapi"
+	"github.com/recoup/recoup/internal/provider/stripe"
 	"github.com/recoup/recoup/processor/gateway"
 )
 
@@ -24,95 +22,26 @@ type Config struct {
 }
 
 // Gateway is a gateway.Gateway. Each call takes its deadline from its context.
-type Gateway struct{ api *stripeapi.Client }
+type Gateway struct{ stripe *stripe.Gateway }
 
 // New checks cfg. It makes no call.
 func New(cfg Config) (*Gateway, error) {
-	api, err := stripeapi.New(cfg.APIKey, cfg.URL, cfg.Concurrency)
+	g, err := stripe.NewGateway(cfg.APIKey, cfg.URL, cfg.Concurrency)
 	if err != nil {
 		return nil, err
 	}
-	return &Gateway{api}, nil
+	return &Gateway{g}, nil
 }
 
 // Close drops the idle connections.
-func (g *Gateway) Close() error {
-	g.api.Close()
-	return nil
-}
+func (g *Gateway) Close() error { return g.stripe.Close() }
 
 // Charge pays the invoice, under the attempt's id as idempotency key, if it is still exactly what the chain is about.
 func (g *Gateway) Charge(ctx context.Context, c gateway.Charge) (gateway.Result, error) {
-	inv, result, err := g.find(ctx, c)
-	if err != nil {
-		return gateway.Result{}, refused(err)
-	}
-	if result.Status != gateway.NotFound {
-		return result, nil
-	}
-	why := invoiceObstacle(&inv, c)
-	if id := inv.SubscriptionID(); why == "" && id != "" {
-		// Read last: Stripe pays the invoice of a cancelled subscription as it would any other.
-		sub, err := g.api.Subscription(ctx, id)
-		if err != nil {
-			return gateway.Result{}, refused(err)
-		}
-		why = subscriptionObstacle(&sub)
-	}
-	switch {
-	case why != "":
-		return gateway.Result{Status: gateway.NotPayable, Detail: why}, nil
-	case underWay(&inv):
-		// Not Pending: if that payment fails, no charge will ever be found for this attempt.
-		return gateway.Result{}, refused(errUnderWay)
-	}
-	return g.pay(ctx, c)
+	return g.stripe.Charge(ctx, c)
 }
 
-var errUnderWay = errors.New("a payment of the invoice is under way at Stripe; the attempt waits for its result")
-
-// Lookup reads what became of c.
-//
-// NotFound means that Stripe shows no charge under the key, and no payment under way. A resend is then safe even if
-// the first request is still on its way, or failed before it made a charge: it has the same key, Charge reads again
-// first, and an invoice's intent succeeds only once.
+// Lookup reads what became of c. NotFound means that Stripe shows no charge under the key, and no payment under way.
 func (g *Gateway) Lookup(ctx context.Context, c gateway.Charge) (gateway.Result, error) {
-	inv, result, err := g.find(ctx, c)
-	if err == nil && result.Status == gateway.NotFound && underWay(&inv) {
-		err = errUnderWay // some methods make their charge later, so it may yet prove to be this attempt's
-	}
-	if err != nil {
-		return gateway.Result{}, fmt.Errorf("look-up: %w", err)
-	}
-	return result, nil
-}
-
-// find reads the invoice before its charges. The other way round, a capture between the two reads would look like
-// someone else's.
-func (g *Gateway) find(ctx context.Context, c gateway.Charge) (inv stripeapi.Invoice, result gateway.Result, err error) {
-	if inv, err = g.api.Invoice(ctx, c.InvoiceID); err != nil {
-		return inv, result, err
-	}
-	switch charge, err := g.api.ChargeUnder(ctx, &inv, c.AttemptID, c.AttemptAt); {
-	case err != nil:
-		return inv, result, err
-	case charge != nil:
-		result, err = resultOf(charge)
-		return inv, result, err
-	case inv.Status == "paid":
-		return inv, gateway.Result{Status: gateway.AlreadyPaid}, nil
-	}
-	return inv, gateway.Result{Status: gateway.NotFound}, nil
-}
-
-func resultOf(charge *stripeapi.Charge) (gateway.Result, error) {
-	switch charge.Status {
-	case "succeeded":
-		return gateway.Result{Status: gateway.Succeeded, ChargeID: charge.ID}, nil
-	case "pending":
-		return gateway.Result{Status: gateway.Pending, ChargeID: charge.ID}, nil
-	case "failed":
-		return gateway.Result{Status: gateway.Declined, ChargeID: charge.ID, Decline: charge.Decline()}, nil
-	}
-	return gateway.Result{}, fmt.Errorf("the charge %s has the status %.40q, which recoup does not know", charge.ID, charge.Status)
+	return g.stripe.Lookup(ctx, c)
 }

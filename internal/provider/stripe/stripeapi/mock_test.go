@@ -1,4 +1,4 @@
-package stripegateway
+package stripeapi_test
 
 import (
 	"os"
@@ -14,7 +14,11 @@ func TestRequestsSuitStripeMock(t *testing.T) {
 	if url == "" {
 		t.Skip("set RECOUP_TEST_STRIPE_MOCK to stripe-mock's URL; .ci/integrations does")
 	}
-	api, ctx := open(t, "sk_test_123", url).api, t.Context()
+	api, err := stripeapi.New("sk_test_123", url, 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	ctx := t.Context()
 	check := func(_ any, err error) {
 		t.Helper()
 		if err != nil {

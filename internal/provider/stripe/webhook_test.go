@@ -1,26 +1,56 @@
-package ingest
+package stripe_test
 
 import (
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/recoup/recoup/internal/lab/testkit"
+	"github.com/recoup/recoup/internal/lab/testkit/ingestsite"
+	"github.com/recoup/recoup/internal/provider/stripe"
 	"github.com/recoup/recoup/internal/provider/stripe/stripefake"
-	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/gateway"
 	"github.com/recoup/recoup/processor/gateway/stripegateway"
 	"github.com/recoup/recoup/schemas"
 )
 
-const funds = "insufficient_funds"
+func sign(body string, at time.Time, keys ...string) http.Header {
+	value := fmt.Sprint("t=", at.Unix())
+	for _, key := range keys {
+		value += fmt.Sprintf(",v1=%x", ingestsite.MAC(key, fmt.Sprintf("%d.%s", at.Unix(), body)))
+	}
+	return http.Header{"Stripe-Signature": {value + ",v0=00"}}
+}
+
+// site is the ingest routes, with a fake Stripe behind them.
+type site struct {
+	*ingestsite.Site
+	stripe *stripefake.Stripe
+	url    string
+}
+
+func newSite(t *testing.T) *site {
+	clock := testkit.NewClock(ingestsite.Start)
+	fake := stripefake.New(clock.Now)
+	server := httptest.NewServer(fake)
+	t.Cleanup(server.Close)
+	webhooks := testkit.Must((&stripe.Settings{Secret: ingestsite.Secret, APIKey: stripefake.Key, URL: server.URL}).Webhooks())
+	provider := ingestsite.Provider{Name: "stripe", Webhooks: webhooks, Sign: sign}
+	return &site{ingestsite.New(t, clock, provider, "sk_test", stripefake.ClientSecret), fake, server.URL}
+}
+
+func TestWebhooksKeepTheContract(t *testing.T) {
+	newSite(t).KeepsTheContract(stripeHook("customer.subscription.deleted", `{"id":"sub_x","customer":"cus_x","status":"canceled"}`, "null"))
+}
 
 var shapes = []stripefake.Shape{stripefake.Before2025, stripefake.Since2025}
 
 func stripeHook(kind, object, previous string) string {
 	return fmt.Sprintf(`{"id":"evt_1","type":%q,"created":%d,"request":"req_old","data":{"object":%s,"previous_attributes":%s}}`,
-		kind, start.Unix(), object, previous)
+		kind, ingestsite.Start.Unix(), object, previous)
 }
 
 // hooks returns the fake's webhooks, without those about charges.
@@ -36,16 +66,16 @@ func (s *site) hooks(shape stripefake.Shape) (bodies []string) {
 func TestStripeFailureInBothShapes(t *testing.T) {
 	s := newSite(t)
 	s.stripe.Add("x")
-	s.clock.Advance(time.Hour)
+	s.Clock.Advance(time.Hour)
 	s.stripe.Edit("x", func(a *stripefake.Account) {
 		a.SubscriptionDefault, a.Network, a.NetworkAdvice = "pm_sub", "mastercard", "25"
 	})
 	s.stripe.Collect("x", funds)
 	// By the time the webhook comes, Stripe's latest decline is another.
-	s.clock.Advance(time.Minute)
+	s.Clock.Advance(time.Minute)
 	s.stripe.PayElsewhere("x", "stolen_card")
 	for _, shape := range shapes {
-		want(t, s.deliver("stripe", s.hooks(shape)[0]), `payment.failed {"event_id":"ch_000001","occurred_at":"2027-03-01T10:00:00Z",
+		ingestsite.Want(t, s.Deliver(s.hooks(shape)[0]), `payment.failed {"event_id":"ch_000001","occurred_at":"2027-03-01T10:00:00Z",
 			"customer_id":"cus_x","subscription_id":"sub_x","invoice_id":"in_x","invoice_created_at":"2027-03-01T09:00:00Z",
 			"payment_type":"renewal","amount":1900,"currency":"USD","decline":{"code":"insufficient_funds","vocabulary":"stripe","advice_code":"25"},
 			"payment_method":{"id":"pm_sub","type":"card","network":"mastercard","funding":"credit","country":"US","fingerprint":"fp_pm_sub"},
@@ -61,13 +91,13 @@ func TestStripeFailureWithNoCharge(t *testing.T) {
 		s.stripe.Add("x")
 		s.stripe.Edit("x", func(a *stripefake.Account) { a.CustomerDefault = method })
 		s.stripe.Collect("x", stripefake.Needs3DS)
-		events := s.deliver("stripe", s.hooks(stripefake.Since2025)...)
+		events := s.Deliver(s.hooks(stripefake.Since2025)...)
 		for _, in := range events {
 			if f := in.Failed; f.Decline.Code != code || f.EventID != events[0].Failed.EventID {
 				t.Errorf("got %s with %+v, want one event with %s", f.EventID, f.Decline, code)
 			}
 		}
-		s.inAnyOrder("stripe", outcome{status: schemas.StatusOnHold}, s.hooks(stripefake.Since2025)...)
+		s.InAnyOrder(ingestsite.Outcome{Status: schemas.StatusOnHold}, s.hooks(stripefake.Since2025)...)
 	}
 }
 
@@ -84,28 +114,28 @@ func TestStripeRedeliversIfALookUpFails(t *testing.T) {
 			}
 			return 0
 		})
-		if w := s.hook("stripe", hooks[0]); w.Code != http.StatusServiceUnavailable || len(s.sink.events) > 0 {
+		if w := s.Hook(hooks[0]); w.Code != http.StatusServiceUnavailable || len(s.Sink.Events) > 0 {
 			t.Errorf("with %s failing: got %d", failing, w.Code)
 		}
 	}
 	s.stripe.Before(func(string, string) int { return http.StatusInternalServerError })
-	if events := s.deliver("stripe", hooks[1]); len(events) != 1 || events[0].Cancelled == nil {
+	if events := s.Deliver(hooks[1]); len(events) != 1 || events[0].Cancelled == nil {
 		t.Errorf("a cancellation must not wait for the API; got %+v", events)
 	}
 }
 
 func TestStripeInAnyOrder(t *testing.T) {
-	observed := outcome{status: schemas.StatusOnHold, open: 1}
+	observed := ingestsite.Outcome{Status: schemas.StatusOnHold, Open: 1}
 	for name, c := range map[string]struct {
 		before func(*stripefake.Account)
 		then   func(*site)
-		want   outcome
+		want   ingestsite.Outcome
 	}{
-		"still owed": {want: outcome{status: schemas.StatusOnHold, open: 1, charges: 1}},
-		"paid":       {then: func(s *site) { s.stripe.PayElsewhere("x", stripefake.Succeeds) }, want: outcome{status: schemas.StatusActive}},
-		"cancelled":  {then: func(s *site) { s.stripe.Cancel("x") }, want: outcome{status: schemas.StatusCancelled}},
-		"stolen":     {then: func(s *site) { s.stripe.PayElsewhere("x", "stolen_card") }, want: outcome{status: schemas.StatusOnHold}},
-		"no renewal": {before: func(a *stripefake.Account) { a.Reason = "subscription_create" }, want: outcome{status: schemas.StatusActive}},
+		"still owed": {want: ingestsite.Outcome{Status: schemas.StatusOnHold, Open: 1, Charges: 1}},
+		"paid":       {then: func(s *site) { s.stripe.PayElsewhere("x", stripefake.Succeeds) }, want: ingestsite.Outcome{Status: schemas.StatusActive}},
+		"cancelled":  {then: func(s *site) { s.stripe.Cancel("x") }, want: ingestsite.Outcome{Status: schemas.StatusCancelled}},
+		"stolen":     {then: func(s *site) { s.stripe.PayElsewhere("x", "stolen_card") }, want: ingestsite.Outcome{Status: schemas.StatusOnHold}},
+		"no renewal": {before: func(a *stripefake.Account) { a.Reason = "subscription_create" }, want: ingestsite.Outcome{Status: schemas.StatusActive}},
 		"Stripe retries": {
 			before: func(a *stripefake.Account) { a.RetriesOn = true },
 			then: func(s *site) {
@@ -123,19 +153,19 @@ func TestStripeInAnyOrder(t *testing.T) {
 				s.stripe.Edit("x", c.before)
 			}
 			s.stripe.Collect("x", funds)
-			s.clock.Advance(time.Minute)
+			s.Clock.Advance(time.Minute)
 			if c.want != observed {
 				s.stripe.PayElsewhere("x", funds)
 			}
-			s.clock.Advance(time.Minute)
+			s.Clock.Advance(time.Minute)
 			if c.then != nil {
 				c.then(s)
 			}
 			if c.want == observed {
-				c.want.extraTries = len(s.hooks(shapes[0])) - 1
+				c.want.ExtraTries = len(s.hooks(shapes[0])) - 1
 			}
 			for _, shape := range shapes {
-				s.inAnyOrder("stripe", c.want, s.hooks(shape)...)
+				s.InAnyOrder(c.want, s.hooks(shape)...)
 			}
 		})
 	}
@@ -147,7 +177,7 @@ func TestStripesLastRetryAloneIsObserved(t *testing.T) {
 	s.stripe.Add("x")
 	s.stripe.Collect("x", funds)
 	s.stripe.Collect("x", funds)
-	s.inAnyOrder("stripe", outcome{status: schemas.StatusOnHold, open: 1}, s.hooks(stripefake.Since2025)[1])
+	s.InAnyOrder(ingestsite.Outcome{Status: schemas.StatusOnHold, Open: 1}, s.hooks(stripefake.Since2025)[1])
 }
 
 // The gateway's answer and Stripe's webhook tell of the same attempt. Either may come first, or alone.
@@ -168,55 +198,53 @@ func TestEchoesCountOnce(t *testing.T) {
 					continue // nothing in that webhook says whose debit it was, so the look-up must
 				}
 				b := playEcho(t, shape, c.outcome, c.settles, order)
-				last := b.history[len(b.history)-1]
-				if b.count(schemas.RecoveryAttemptFailed) != c.failed || b.count(schemas.RecoveryRecovered) != c.recovered ||
-					b.count(schemas.RecoveryOverpaid) > 0 || last.AttemptsMade != 1 || c.recovered == 1 && last.Reason != schemas.ReasonRetry {
-					t.Errorf("%+v, %s, %s: the history is %+v", c, shape, order, b.history)
+				last := b.History[len(b.History)-1]
+				if b.Count(schemas.RecoveryAttemptFailed) != c.failed || b.Count(schemas.RecoveryRecovered) != c.recovered ||
+					b.Count(schemas.RecoveryOverpaid) > 0 || last.AttemptsMade != 1 || c.recovered == 1 && last.Reason != schemas.ReasonRetry {
+					t.Errorf("%+v, %s, %s: the history is %+v", c, shape, order, b.History)
 				}
 			}
 		}
 	}
 }
 
-func playEcho(t *testing.T, shape stripefake.Shape, outcome, settles, order string) *books {
-	s, b := newSite(t), newBooks()
-	g := must(stripegateway.New(stripegateway.Config{APIKey: stripefake.Key, URL: s.url}))
+func playEcho(t *testing.T, shape stripefake.Shape, outcome, settles, order string) *ingestsite.Books {
+	s, b := newSite(t), ingestsite.NewBooks()
+	g := testkit.Must(stripegateway.New(stripegateway.Config{APIKey: stripefake.Key, URL: s.url}))
 	defer g.Close()
 	s.stripe.Add("x", outcome)
 	s.stripe.Collect("x", funds)
-	b.apply(s.clock.Now(), s.deliver("stripe", s.hooks(shape)...))
-	s.clock.Advance(12 * time.Hour)
-	b.wake(s.clock.Now())
+	b.Apply(s.Clock.Now(), s.Deliver(s.hooks(shape)...))
+	s.Clock.Advance(12 * time.Hour)
+	b.Wake(s.Clock.Now())
 
-	request := b.requests[0]
-	answer := func(r gateway.Result) {
-		b.take(s.clock.Now(), b.machine.Apply(b.state, chain.Input{Result: new(request.Answer(r))}, s.clock.Now()))
-	}
-	result := must(g.Charge(t.Context(), request.Charge))
+	request := b.Requests[0]
+	answer := func(r gateway.Result) { b.Answer(s.Clock.Now(), request.Answer(r)) }
+	result := testkit.Must(g.Charge(t.Context(), request.Charge))
 	if settles != "" {
 		answer(result)
-		s.clock.Advance(5 * 24 * time.Hour)
+		s.Clock.Advance(5 * 24 * time.Hour)
 		s.stripe.Settle("x", settles)
-		result = must(g.Lookup(t.Context(), request.Charge))
+		result = testkit.Must(g.Lookup(t.Context(), request.Charge))
 	}
 	for step := range strings.FieldsSeq(order) {
 		if step == "answer" {
 			answer(result)
 		} else {
-			b.apply(s.clock.Now(), s.deliver("stripe", s.hooks(shape)[1:]...))
+			b.Apply(s.Clock.Now(), s.Deliver(s.hooks(shape)[1:]...))
 		}
 	}
 	return b
 }
 
-func TestStripeStops(t *testing.T) {
+func TestStripeClosingEvents(t *testing.T) {
 	const envelope = `"occurred_at":"2027-03-01T09:00:00Z","customer_id":"cus_x",`
 	const invoice = `{"id":"in_x","customer":"cus_x","subscription":"sub_x","charge":"ch_1","paid_out_of_band":true}`
 	s := newSite(t)
 	s.stripe.Add("x")
 	deleted := stripeHook("customer.deleted", `{"id":"cus_x"}`, "null")
 	voided := `invoice.voided {"event_id":"evt_1",` + envelope + `"subscription_id":"sub_x","invoice_id":"in_x"}`
-	want(t, s.deliver("stripe",
+	ingestsite.Want(t, s.Deliver(
 		stripeHook("invoice.voided", invoice, "null"), stripeHook("invoice.marked_uncollectible", invoice, "null"),
 		stripeHook("invoice.paid", invoice, "null"), deleted,
 		stripeHook("customer.subscription.updated", `{"id":"sub_x","customer":"cus_x","status":"incomplete_expired"}`, "{}"),
@@ -229,7 +257,7 @@ func TestStripeStops(t *testing.T) {
 		`subscription.cancelled {"event_id":"evt_1",`+envelope+`"subscription_id":"sub_x"}`)
 
 	s.stripe.Edit("x", func(a *stripefake.Account) { a.OneOff = true })
-	want(t, s.deliver("stripe", deleted), `invoice.voided {"event_id":"evt_1:in_x",`+envelope+`"invoice_id":"in_x"}`)
+	ingestsite.Want(t, s.Deliver(deleted), `invoice.voided {"event_id":"evt_1:in_x",`+envelope+`"invoice_id":"in_x"}`)
 }
 
 func TestStripeMethods(t *testing.T) {
@@ -253,7 +281,7 @@ func TestStripeMethods(t *testing.T) {
 		s, got := newSite(t), ""
 		s.stripe.Add("x")
 		s.stripe.Edit("x", func(a *stripefake.Account) { a.SubscriptionDefault = c.onSubscription })
-		for _, in := range s.deliver("stripe", stripeHook(c.kind, c.object, c.previous)) {
+		for _, in := range s.Deliver(stripeHook(c.kind, c.object, c.previous)) {
 			got += fmt.Sprintf("%s %s;", in.MethodUpdated.Slot, strings.TrimPrefix(in.MethodUpdated.PaymentMethod.Fingerprint, "fp_"))
 		}
 		if got != c.want {

@@ -1,4 +1,4 @@
-package ingest
+package dodo
 
 import (
 	"context"
@@ -7,15 +7,16 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/recoup/recoup/internal/ingest"
 	"github.com/recoup/recoup/schemas"
 )
 
 // holdDelay is how far apart in time a failed renewal and its hold may be.
 const holdDelay = time.Hour
 
-// dodoNote is one of three facts about a subscription. None says enough alone: a failure does not say that it is a
+// note is one of three facts about a subscription. None says enough alone: a failure does not say that it is a
 // renewal's, and neither a hold nor a return to active names an invoice.
-type dodoNote struct {
+type note struct {
 	Failure *schemas.PaymentFailed `json:"failure,omitempty"`
 	// Retry marks the failure of one of Dodo's own retries, which only renewals get.
 	Retry    bool      `json:"retry,omitempty"`
@@ -25,29 +26,29 @@ type dodoNote struct {
 }
 
 // join stores a note before it reads the others, so of two that arrive together at least one sees both.
-func join(ctx context.Context, sink Sink, subscriptionID string, news dodoNote) ([]schemas.Input, error) {
+func join(ctx context.Context, keep ingest.NoteFunc, subscriptionID string, news note) ([]schemas.Input, error) {
 	if subscriptionID == "" {
-		return nil, malformed(errors.New("data.subscription_id: is required"))
+		return nil, ingest.Malformed(errors.New("data.subscription_id: is required"))
 	}
 	text, err := json.Marshal(news)
 	if err != nil {
-		return nil, malformed(err)
+		return nil, ingest.Malformed(err)
 	}
-	texts, err := sink.Note(ctx, subscriptionID, text)
+	texts, err := keep(ctx, subscriptionID, text)
 	if err != nil {
 		return nil, err
 	}
-	notes := make([]dodoNote, len(texts))
+	notes := make([]note, len(texts))
 	for i, text := range texts {
 		if json.Unmarshal(text, &notes[i]) != nil {
-			return nil, fmt.Errorf("a note about %s in %s is not JSON; only recoup may write there", subscriptionID, NotesTopic)
+			return nil, fmt.Errorf("a note about %s in %s is not JSON; only recoup may write there", subscriptionID, ingest.NotesTopic("dodo"))
 		}
 	}
 	return conclude(notes, news), nil
 }
 
 // conclude returns the events that follow from the notes and that news has a part in.
-func conclude(notes []dodoNote, news dodoNote) (events []schemas.Input) {
+func conclude(notes []note, news note) (events []schemas.Input) {
 	done := map[string]bool{}
 	for _, n := range notes {
 		f := n.Failure
@@ -73,11 +74,11 @@ func conclude(notes []dodoNote, news dodoNote) (events []schemas.Input) {
 	return events
 }
 
-func (n dodoNote) holds(f *schemas.PaymentFailed) bool {
+func (n note) holds(f *schemas.PaymentFailed) bool {
 	return !n.HeldAt.IsZero() && n.HeldAt.Sub(f.OccurredAt).Abs() <= holdDelay
 }
 
-func (n dodoNote) paymentType(notes []dodoNote) schemas.PaymentType {
+func (n note) paymentType(notes []note) schemas.PaymentType {
 	if n.Retry {
 		return schemas.PaymentRenewal
 	}
@@ -91,7 +92,7 @@ func (n dodoNote) paymentType(notes []dodoNote) schemas.PaymentType {
 	return ""
 }
 
-func activeAfter(notes []dodoNote, failedAt time.Time) (first time.Time) {
+func activeAfter(notes []note, failedAt time.Time) (first time.Time) {
 	for _, n := range notes {
 		if n.ActiveAt.After(failedAt) && (first.IsZero() || n.ActiveAt.Before(first)) {
 			first = n.ActiveAt

@@ -1,4 +1,5 @@
-package ingest
+// Package paddle translates Paddle's webhooks. Paddle makes its own retries, so its chains are only observed.
+package paddle
 
 import (
 	"cmp"
@@ -9,28 +10,34 @@ import (
 	"strings"
 	"time"
 
+	"github.com/recoup/recoup/internal/ingest"
 	"github.com/recoup/recoup/schemas"
 )
 
-type paddle struct{ secret string }
+// Settings is providers.paddle.
+type Settings struct {
+	Secret string `yaml:"secret"`
+}
 
-// Paddle returns the provider. An error starts with its setting.
-func Paddle(secret string) (Provider, error) {
-	secret, err := plainSecret(secret)
+// Webhooks makes no call. An error starts with its setting.
+func (s *Settings) Webhooks() (ingest.Provider, error) {
+	secret, err := ingest.PlainSecret(s.Secret)
 	if err != nil {
 		return nil, err
 	}
-	return paddle{secret}, nil
+	return webhooks{secret}, nil
 }
 
-func (paddle) name() string { return "paddle" }
+var signature = ingest.Scheme{Header: "Paddle-Signature", Separator: ";", TimeKey: "ts", SignatureKey: "h1", Joiner: ":"}
 
-func (p paddle) verify(header http.Header, body []byte, now time.Time) error {
-	return paddleScheme.verify(p.secret, header.Get(paddleScheme.header), body, now)
+type webhooks struct{ secret string }
+
+func (p webhooks) Verify(header http.Header, body []byte, now time.Time) error {
+	return signature.Verify(p.secret, header, body, now)
 }
 
-// paddleEntity is a transaction or a subscription.
-type paddleEntity struct {
+// entity is a transaction or a subscription.
+type entity struct {
 	ID             string    `json:"id"`
 	Status         string    `json:"status"`
 	CustomerID     string    `json:"customer_id"`
@@ -73,29 +80,29 @@ type paddleEntity struct {
 	} `json:"checkout"`
 }
 
-var paddleOrigins = map[string]schemas.PaymentType{
+var origins = map[string]schemas.PaymentType{
 	"subscription_recurring": schemas.PaymentRenewal,
 	"subscription_update":    schemas.PaymentPlanChange,
 	"subscription_charge":    schemas.PaymentOnDemand,
 }
 
-func (paddle) translate(_ context.Context, d delivery) ([]schemas.Input, error) {
+func (webhooks) Translate(_ context.Context, d ingest.Delivery) ([]schemas.Input, error) {
 	var e struct {
 		ID   string          `json:"event_id"`
 		Type string          `json:"event_type"`
 		At   time.Time       `json:"occurred_at"`
 		Data json.RawMessage `json:"data"`
 	}
-	if err := decode(d.body, &e); err != nil {
+	if err := ingest.Decode(d.Body, &e); err != nil {
 		return nil, err
 	}
 	family, _, _ := strings.Cut(e.Type, ".")
 	if family != "transaction" && family != "subscription" {
 		return nil, nil
 	}
-	var t paddleEntity
+	var t entity
 	// A checkout has no customer until one is typed in, and a change of card owes nothing.
-	if err := decode(e.Data, &t); err != nil || t.CustomerID == "" || t.Origin == "subscription_payment_method_change" {
+	if err := ingest.Decode(e.Data, &t); err != nil || t.CustomerID == "" || t.Origin == "subscription_payment_method_change" {
 		return nil, err
 	}
 	envelope := schemas.Envelope{EventID: e.ID, OccurredAt: e.At, CustomerID: t.CustomerID}
@@ -103,23 +110,23 @@ func (paddle) translate(_ context.Context, d delivery) ([]schemas.Input, error) 
 	case e.Type == "transaction.payment_failed", e.Type == "transaction.past_due":
 		return t.failure(envelope)
 	case e.Type == "transaction.paid", e.Type == "transaction.completed":
-		return one(schemas.Input{Succeeded: &schemas.PaymentSucceeded{Envelope: envelope, SubscriptionID: t.SubscriptionID, InvoiceID: t.ID}}), nil
+		return ingest.One(schemas.Input{Succeeded: &schemas.PaymentSucceeded{Envelope: envelope, SubscriptionID: t.SubscriptionID, InvoiceID: t.ID}}), nil
 	case e.Type == "transaction.canceled":
-		return one(schemas.Input{Voided: &schemas.InvoiceVoided{Envelope: envelope, SubscriptionID: t.SubscriptionID, InvoiceID: t.ID}}), nil
+		return ingest.One(schemas.Input{Voided: &schemas.InvoiceVoided{Envelope: envelope, SubscriptionID: t.SubscriptionID, InvoiceID: t.ID}}), nil
 	case family == "subscription" && (e.Type == "subscription.canceled" || t.Status == "canceled"):
-		return one(schemas.Input{Cancelled: &schemas.SubscriptionCancelled{Envelope: envelope, SubscriptionID: t.ID}}), nil
+		return ingest.One(schemas.Input{Cancelled: &schemas.SubscriptionCancelled{Envelope: envelope, SubscriptionID: t.ID}}), nil
 	}
 	return nil, nil
 }
 
-func (t *paddleEntity) failure(envelope schemas.Envelope) ([]schemas.Input, error) {
+func (t *entity) failure(envelope schemas.Envelope) ([]schemas.Input, error) {
 	amount, err := cmp.Or(t.Details.Totals.Balance, t.Details.Totals.Total).Int64()
 	if err != nil {
-		return nil, malformed(errors.New("details.totals: the balance is not a whole number of minor units"))
+		return nil, ingest.Malformed(errors.New("details.totals: the balance is not a whole number of minor units"))
 	}
 	f := &schemas.PaymentFailed{
 		Envelope: envelope, SubscriptionID: t.SubscriptionID, InvoiceID: t.ID, InvoiceCreatedAt: t.CreatedAt,
-		PaymentType: cmp.Or(paddleOrigins[t.Origin], schemas.PaymentOneTime), Amount: amount, Currency: t.Currency,
+		PaymentType: cmp.Or(origins[t.Origin], schemas.PaymentOneTime), Amount: amount, Currency: t.Currency,
 		Collection: schemas.CollectionAutomatic, CollectedBy: "paddle", Contact: &schemas.Contact{UpdateURL: t.Checkout.URL},
 		Billing: &schemas.Billing{PeriodStart: t.Period.Start, PeriodEnd: t.Period.End},
 	}
@@ -146,5 +153,5 @@ func (t *paddleEntity) failure(envelope schemas.Envelope) ([]schemas.Input, erro
 		}
 		break
 	}
-	return one(schemas.Input{Failed: f}), nil
+	return ingest.One(schemas.Input{Failed: f}), nil
 }

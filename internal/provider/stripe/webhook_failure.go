@@ -1,4 +1,4 @@
-package ingest
+package stripe
 
 import (
 	"cmp"
@@ -7,6 +7,7 @@ import (
 	"maps"
 	"strconv"
 
+	"github.com/recoup/recoup/internal/ingest"
 	"github.com/recoup/recoup/internal/provider/stripe/stripeapi"
 	"github.com/recoup/recoup/schemas"
 )
@@ -14,7 +15,7 @@ import (
 // A card's charge is made within so many seconds before the event that reports it. An older one is another try's.
 const cardDelay stripeapi.Seconds = 300
 
-var stripeReasons = map[string]schemas.PaymentType{
+var paymentTypes = map[string]schemas.PaymentType{
 	"subscription_cycle":                     schemas.PaymentRenewal,
 	"subscription_create":                    schemas.PaymentFirst,
 	"subscription_update":                    schemas.PaymentPlanChange,
@@ -23,7 +24,7 @@ var stripeReasons = map[string]schemas.PaymentType{
 }
 
 // failed takes what was owed from the event's invoice, and why it failed from the API.
-func (s *stripe) failed(ctx context.Context, e *stripeEvent, inv *stripeapi.Invoice) ([]schemas.Input, error) {
+func (s *webhooks) failed(ctx context.Context, e *event, inv *stripeapi.Invoice) ([]schemas.Input, error) {
 	live, err := s.api.Invoice(ctx, inv.ID)
 	if err != nil {
 		return nil, fmt.Errorf("look the decline up: %w", err)
@@ -34,22 +35,22 @@ func (s *stripe) failed(ctx context.Context, e *stripeEvent, inv *stripeapi.Invo
 			return nil, fmt.Errorf("look the subscription up: %w", err)
 		}
 	}
-	f := stripeFailure(e, inv, &live, &sub)
+	f := failureOf(e, inv, &live, &sub)
 	if err := s.explain(ctx, e, f, &live, &sub); err != nil {
 		return nil, fmt.Errorf("look the decline up: %w", err)
 	}
 	if f.AttemptID != "" {
 		f.Contact = nil
 	}
-	return one(schemas.Input{Failed: f}), nil
+	return ingest.One(schemas.Input{Failed: f}), nil
 }
 
-func stripeFailure(e *stripeEvent, inv, live *stripeapi.Invoice, sub *stripeapi.Subscription) *schemas.PaymentFailed {
+func failureOf(e *event, inv, live *stripeapi.Invoice, sub *stripeapi.Subscription) *schemas.PaymentFailed {
 	f := &schemas.PaymentFailed{
 		Envelope: e.envelope(inv.Customer.ID), SubscriptionID: inv.SubscriptionID(), InvoiceID: inv.ID,
 		InvoiceCreatedAt: cmp.Or(inv.Created, inv.OldCreated).Time(), Amount: inv.AmountRemaining, Currency: inv.Currency,
-		PaymentType: cmp.Or(stripeReasons[inv.BillingReason], schemas.PaymentOneTime), Collection: schemas.CollectionAutomatic,
-		Billing: stripeBilling(inv, sub), AttemptID: attemptID(e.Request.Key), Metadata: map[string]string{},
+		PaymentType: cmp.Or(paymentTypes[inv.BillingReason], schemas.PaymentOneTime), Collection: schemas.CollectionAutomatic,
+		Billing: billingOf(inv, sub), AttemptID: attemptID(e.Request.Key), Metadata: map[string]string{},
 		Contact: &schemas.Contact{Name: inv.CustomerName, Email: inv.CustomerEmail, UpdateURL: inv.HostedURL},
 	}
 	// One try can come as two events. A try that Stripe makes itself has no request, but raises the count.
@@ -71,8 +72,8 @@ func stripeFailure(e *stripeEvent, inv, live *stripeapi.Invoice, sub *stripeapi.
 	return f
 }
 
-// stripeBilling takes the period from the lines. The invoice's own is the cycle before.
-func stripeBilling(inv *stripeapi.Invoice, sub *stripeapi.Subscription) *schemas.Billing {
+// billingOf takes the period from the lines. The invoice's own is the cycle before.
+func billingOf(inv *stripeapi.Invoice, sub *stripeapi.Subscription) *schemas.Billing {
 	b := &schemas.Billing{Anchor: sub.Anchor.Time()}
 	if items := sub.Items.Data; len(items) > 0 {
 		b.Interval, b.IntervalCount = schemas.Interval(items[0].Price.Recurring.Interval), items[0].Price.Recurring.Count
@@ -87,7 +88,7 @@ func stripeBilling(inv *stripeapi.Invoice, sub *stripeapi.Subscription) *schemas
 }
 
 // explain fills in the decline and the method, and finds out whether a returned debit was recoup's.
-func (s *stripe) explain(ctx context.Context, e *stripeEvent, f *schemas.PaymentFailed, live *stripeapi.Invoice, sub *stripeapi.Subscription) error {
+func (s *webhooks) explain(ctx context.Context, e *event, f *schemas.PaymentFailed, live *stripeapi.Invoice, sub *stripeapi.Subscription) error {
 	charge, err := s.failedCharge(ctx, e, live)
 	if err != nil {
 		return err
@@ -114,7 +115,7 @@ func (s *stripe) explain(ctx context.Context, e *stripeEvent, f *schemas.Payment
 
 // failedCharge finds the charge that the event is about, which need not be the latest by now. It is nil if the try
 // made none.
-func (s *stripe) failedCharge(ctx context.Context, e *stripeEvent, live *stripeapi.Invoice) (charge *stripeapi.Charge, err error) {
+func (s *webhooks) failedCharge(ctx context.Context, e *event, live *stripeapi.Invoice) (charge *stripeapi.Charge, err error) {
 	if key := attemptID(e.Request.Key); key != "" {
 		charge, err = s.api.ChargeUnder(ctx, live, key, e.Created.Time())
 	} else {
@@ -129,7 +130,7 @@ func (s *stripe) failedCharge(ctx context.Context, e *stripeEvent, live *stripea
 	return charge, nil
 }
 
-func (s *stripe) lastChargeBy(ctx context.Context, live *stripeapi.Invoice, at stripeapi.Seconds) (*stripeapi.Charge, error) {
+func (s *webhooks) lastChargeBy(ctx context.Context, live *stripeapi.Invoice, at stripeapi.Seconds) (*stripeapi.Charge, error) {
 	charges, err := s.api.Charges(ctx, live)
 	for _, c := range charges {
 		switch {
@@ -143,7 +144,7 @@ func (s *stripe) lastChargeBy(ctx context.Context, live *stripeapi.Invoice, at s
 	return nil, err
 }
 
-func explainUncharged(e *stripeEvent, f *schemas.PaymentFailed, intent stripeapi.Intent, places []place) {
+func explainUncharged(e *event, f *schemas.PaymentFailed, intent stripeapi.Intent, places []place) {
 	if len(places) > 0 {
 		f.PaymentMethod = new(places[0].token())
 	}

@@ -1,4 +1,4 @@
-package stripegateway
+package stripe
 
 import (
 	"fmt"

@@ -1,10 +1,11 @@
-package ingest
+package stripe
 
 import (
 	"context"
 	"encoding/json"
 	"slices"
 
+	"github.com/recoup/recoup/internal/ingest"
 	"github.com/recoup/recoup/internal/provider/stripe/stripeapi"
 	"github.com/recoup/recoup/schemas"
 )
@@ -59,14 +60,14 @@ type expiry struct {
 	Year  json.RawMessage `json:"exp_year"`
 }
 
-func (e *stripeEvent) previous() (p previous, err error) {
+func (e *event) previous() (p previous, err error) {
 	if e.Data.PreviousAttributes != nil {
-		err = decode(e.Data.PreviousAttributes, &p)
+		err = ingest.Decode(e.Data.PreviousAttributes, &p)
 	}
 	return p, err
 }
 
-func (e *stripeEvent) updated(customerID, subscriptionID string, slot schemas.Slot, method schemas.PaymentMethod) schemas.Input {
+func (e *event) updated(customerID, subscriptionID string, slot schemas.Slot, method schemas.PaymentMethod) schemas.Input {
 	return schemas.Input{MethodUpdated: &schemas.PaymentMethodUpdated{
 		Envelope: e.part(customerID, subscriptionID+string(slot)), SubscriptionID: subscriptionID, Slot: slot, PaymentMethod: method,
 	}}
@@ -75,7 +76,7 @@ func (e *stripeEvent) updated(customerID, subscriptionID string, slot schemas.Sl
 // The next two name the method that Stripe would use now, and not the event's. So a late event brings back no old
 // card, and emptying a slot moves its chains on to the next one down.
 
-func (s *stripe) subscriptionUpdated(ctx context.Context, e *stripeEvent, was *stripeapi.Subscription) ([]schemas.Input, error) {
+func (s *webhooks) subscriptionUpdated(ctx context.Context, e *event, was *stripeapi.Subscription) ([]schemas.Input, error) {
 	changed, err := e.previous()
 	if err != nil || changed.Method == nil && changed.Source == nil {
 		return nil, err
@@ -96,12 +97,12 @@ func (s *stripe) subscriptionUpdated(ctx context.Context, e *stripeEvent, was *s
 	case len(places) == 0, changed.Method == nil && places[0].slot == schemas.SlotSubscriptionMethod:
 		return nil, nil
 	case changed.Method == nil:
-		return one(e.updated(was.Customer.ID, was.ID, schemas.SlotSubscriptionSource, places[0].token())), nil
+		return ingest.One(e.updated(was.Customer.ID, was.ID, schemas.SlotSubscriptionSource, places[0].token())), nil
 	}
-	return one(e.updated(was.Customer.ID, was.ID, schemas.SlotSubscriptionMethod, places[0].token())), nil
+	return ingest.One(e.updated(was.Customer.ID, was.ID, schemas.SlotSubscriptionMethod, places[0].token())), nil
 }
 
-func (s *stripe) customerUpdated(ctx context.Context, e *stripeEvent, was *stripeapi.Customer) ([]schemas.Input, error) {
+func (s *webhooks) customerUpdated(ctx context.Context, e *event, was *stripeapi.Customer) ([]schemas.Input, error) {
 	changed, err := e.previous()
 	if err != nil || changed.InvoiceSettings.Method == nil && changed.Source == nil {
 		return nil, err
@@ -114,14 +115,14 @@ func (s *stripe) customerUpdated(ctx context.Context, e *stripeEvent, was *strip
 	case len(places) == 0, changed.InvoiceSettings.Method == nil && places[0].slot == schemas.SlotCustomerMethod:
 		return nil, nil
 	case changed.InvoiceSettings.Method == nil:
-		return one(e.updated(was.ID, "", schemas.SlotCustomerSource, places[0].token())), nil
+		return ingest.One(e.updated(was.ID, "", schemas.SlotCustomerSource, places[0].token())), nil
 	default:
-		return one(e.updated(was.ID, "", schemas.SlotCustomerMethod, places[0].token())), nil
+		return ingest.One(e.updated(was.ID, "", schemas.SlotCustomerMethod, places[0].token())), nil
 	}
 }
 
 // methodRefreshed reports new details of a method in each slot that holds it. The event names only the customer.
-func (s *stripe) methodRefreshed(ctx context.Context, e *stripeEvent, m *stripeapi.Method) (events []schemas.Input, err error) {
+func (s *webhooks) methodRefreshed(ctx context.Context, e *event, m *stripeapi.Method) (events []schemas.Input, err error) {
 	changed, err := e.previous()
 	if err != nil || m.Customer.ID == "" {
 		return nil, err

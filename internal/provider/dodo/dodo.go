@@ -1,4 +1,5 @@
-package ingest
+// Package dodo translates the webhooks of Dodo Payments. Dodo makes its own retries, so its chains are only observed.
+package dodo
 
 import (
 	"cmp"
@@ -11,34 +12,40 @@ import (
 
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
+	"github.com/recoup/recoup/internal/ingest"
 	"github.com/recoup/recoup/schemas"
 )
 
-type dodo struct{ verifier *standardwebhooks.Webhook }
+// Settings is providers.dodo.
+type Settings struct {
+	Secret string `yaml:"secret"`
+}
 
-// Dodo returns the provider. It needs a Sink that keeps notes. An error starts with its setting.
-func Dodo(secret string) (Provider, error) {
-	verifier, err := standardwebhooks.NewWebhook(strings.TrimSpace(secret))
+// Webhooks makes no call. An error starts with its setting.
+func (s *Settings) Webhooks() (ingest.Provider, error) {
+	verifier, err := standardwebhooks.NewWebhook(strings.TrimSpace(s.Secret))
 	if err != nil {
 		return nil, errors.New("secret: give the signing secret of Dodo's webhook endpoint, which is whsec_ and base64")
 	}
-	return dodo{verifier}, nil
+	return webhooks{verifier}, nil
 }
 
-func (dodo) name() string { return "dodo" }
+type webhooks struct{ verifier *standardwebhooks.Webhook }
 
-func (d dodo) verify(header http.Header, body []byte, now time.Time) error {
+func (webhooks) KeepsNotes() {}
+
+func (d webhooks) Verify(header http.Header, body []byte, now time.Time) error {
 	switch err := d.verifier.VerifyIgnoringTimestamp(body, header); {
 	case errors.Is(err, standardwebhooks.ErrNoMatchingSignature):
-		return errSignature
+		return ingest.ErrSignature
 	case err != nil:
 		return errors.New("the header webhook-id, webhook-timestamp or webhook-signature is missing or malformed")
 	}
-	return fresh(header.Get(standardwebhooks.HeaderWebhookTimestamp), now)
+	return ingest.Fresh(header.Get(standardwebhooks.HeaderWebhookTimestamp), now)
 }
 
-// dodoEntity is a payment or a subscription, as it is at delivery. So its status may be newer than the event's type.
-type dodoEntity struct {
+// entity is a payment or a subscription, as it is at delivery. So its status may be newer than the event's type.
+type entity struct {
 	Status         string `json:"status"`
 	SubscriptionID string `json:"subscription_id"`
 	Customer       struct {
@@ -61,44 +68,44 @@ type dodoEntity struct {
 	Country      string    `json:"card_issuing_country"`
 }
 
-func (dodo) translate(ctx context.Context, d delivery) ([]schemas.Input, error) {
+func (webhooks) Translate(ctx context.Context, d ingest.Delivery) ([]schemas.Input, error) {
 	var e struct {
 		Type string          `json:"type"`
 		At   time.Time       `json:"timestamp"`
 		Data json.RawMessage `json:"data"`
 	}
-	if err := decode(d.body, &e); err != nil {
+	if err := ingest.Decode(d.Body, &e); err != nil {
 		return nil, err
 	}
 	family, verb, _ := strings.Cut(e.Type, ".")
 	if family != "subscription" && e.Type != "payment.failed" && e.Type != "payment.succeeded" {
 		return nil, nil
 	}
-	var p dodoEntity
-	if err := decode(e.Data, &p); err != nil {
+	var p entity
+	if err := ingest.Decode(e.Data, &p); err != nil {
 		return nil, err
 	}
-	envelope := schemas.Envelope{EventID: d.header.Get(standardwebhooks.HeaderWebhookID), OccurredAt: e.At, CustomerID: p.Customer.ID}
+	envelope := schemas.Envelope{EventID: d.Header.Get(standardwebhooks.HeaderWebhookID), OccurredAt: e.At, CustomerID: p.Customer.ID}
 	switch {
 	case family == "payment" && (verb == "succeeded" || p.Status == "succeeded"):
-		return one(schemas.Input{Succeeded: &schemas.PaymentSucceeded{
+		return ingest.One(schemas.Input{Succeeded: &schemas.PaymentSucceeded{
 			Envelope: envelope, SubscriptionID: p.SubscriptionID, InvoiceID: cmp.Or(p.InvoiceID, p.PaymentID), ChargeID: p.PaymentID,
 		}}), nil
 	case family == "payment":
-		return p.failed(ctx, d.sink, envelope)
-	case dodoEnded(verb) || dodoEnded(p.Status):
-		return one(schemas.Input{Cancelled: &schemas.SubscriptionCancelled{Envelope: envelope, SubscriptionID: p.SubscriptionID}}), nil
+		return p.failed(ctx, d.Note, envelope)
+	case ended(verb) || ended(p.Status):
+		return ingest.One(schemas.Input{Cancelled: &schemas.SubscriptionCancelled{Envelope: envelope, SubscriptionID: p.SubscriptionID}}), nil
 	case verb == "on_hold":
-		return join(ctx, d.sink, p.SubscriptionID, dodoNote{HeldAt: e.At, OnDemand: p.OnDemand})
+		return join(ctx, d.Note, p.SubscriptionID, note{HeldAt: e.At, OnDemand: p.OnDemand})
 	case verb == "active":
-		return join(ctx, d.sink, p.SubscriptionID, dodoNote{ActiveAt: e.At})
+		return join(ctx, d.Note, p.SubscriptionID, note{ActiveAt: e.At})
 	}
 	return nil, nil
 }
 
-func dodoEnded(word string) bool { return word == "cancelled" || word == "expired" }
+func ended(word string) bool { return word == "cancelled" || word == "expired" }
 
-func (p *dodoEntity) failed(ctx context.Context, sink Sink, envelope schemas.Envelope) ([]schemas.Input, error) {
+func (p *entity) failed(ctx context.Context, keep ingest.NoteFunc, envelope schemas.Envelope) ([]schemas.Input, error) {
 	if p.ChangesCard {
 		return nil, nil
 	}
@@ -114,9 +121,9 @@ func (p *dodoEntity) failed(ctx context.Context, sink Sink, envelope schemas.Env
 	if p.Network != "" {
 		f.PaymentMethod = &schemas.PaymentMethod{Type: schemas.MethodCard, Network: p.Network, Funding: p.Funding, Country: p.Country}
 	}
-	in, err := checked(schemas.Input{Failed: f})
+	in, err := ingest.Checked(schemas.Input{Failed: f})
 	if err != nil || p.SubscriptionID == "" {
-		return one(in), err
+		return ingest.One(in), err
 	}
-	return join(ctx, sink, p.SubscriptionID, dodoNote{Failure: in.Failed, Retry: p.RetryAttempt > 0})
+	return join(ctx, keep, p.SubscriptionID, note{Failure: in.Failed, Retry: p.RetryAttempt > 0})
 }

@@ -1,4 +1,4 @@
-package ingest
+package stripe
 
 import (
 	"context"
@@ -6,38 +6,27 @@ import (
 	"strings"
 	"time"
 
+	"github.com/recoup/recoup/internal/ingest"
 	"github.com/recoup/recoup/internal/provider/stripe/stripeapi"
 	"github.com/recoup/recoup/schemas"
 )
 
-type stripe struct {
+var signature = ingest.Scheme{Header: "Stripe-Signature", Separator: ",", TimeKey: "t", SignatureKey: "v1", Joiner: "."}
+
+// webhooks asks the API for what an event leaves out.
+type webhooks struct {
 	secret string
 	api    *stripeapi.Client
 }
 
-// Stripe returns the provider. Its API says what a webhook leaves out. An error starts with its setting.
-func Stripe(secret, apiKey, url string) (Provider, error) {
-	secret, err := plainSecret(secret)
-	if err != nil {
-		return nil, err
-	}
-	api, err := stripeapi.New(apiKey, url, 0)
-	if err != nil {
-		return nil, err
-	}
-	return &stripe{secret, api}, nil
+func (s *webhooks) Verify(header http.Header, body []byte, now time.Time) error {
+	return signature.Verify(s.secret, header, body, now)
 }
 
-func (*stripe) name() string { return "stripe" }
+// event is an event of the account itself.
+type event struct{ stripeapi.Event }
 
-func (s *stripe) verify(header http.Header, body []byte, now time.Time) error {
-	return stripeScheme.verify(s.secret, header.Get(stripeScheme.header), body, now)
-}
-
-// stripeEvent is an event of the account itself.
-type stripeEvent struct{ stripeapi.Event }
-
-func (e *stripeEvent) envelope(customerID string) schemas.Envelope {
+func (e *event) envelope(customerID string) schemas.Envelope {
 	return schemas.Envelope{EventID: e.ID, OccurredAt: e.Created.Time(), CustomerID: customerID}
 }
 
@@ -49,54 +38,54 @@ func attemptID(key string) string {
 	return ""
 }
 
-// translate calls the API for nothing that stops one invoice or subscription, so that no outage delays that.
-func (s *stripe) translate(ctx context.Context, d delivery) ([]schemas.Input, error) {
+// Translate calls the API for nothing that closes one invoice or subscription, so that no outage delays that.
+func (s *webhooks) Translate(ctx context.Context, d ingest.Delivery) ([]schemas.Input, error) {
 	// Only this much is common to all events: those of Stripe's v2 API have another envelope.
 	var head struct {
 		Type string `json:"type"`
 		// Account is set on an event of a connected account.
 		Account string `json:"account"`
 	}
-	if err := decode(d.body, &head); err != nil || head.Account != "" {
+	if err := ingest.Decode(d.Body, &head); err != nil || head.Account != "" {
 		return nil, err
 	}
 	switch head.Type {
 	case "invoice.payment_failed", "invoice.payment_action_required":
-		return about(ctx, d.body, s.failed)
+		return about(ctx, d.Body, s.failed)
 	case "invoice.paid", "invoice.payment_succeeded":
-		return about(ctx, d.body, stripePaid)
+		return about(ctx, d.Body, invoicePaid)
 	case "invoice.voided", "invoice.marked_uncollectible":
-		return about(ctx, d.body, stripeVoided)
+		return about(ctx, d.Body, invoiceVoided)
 	case "customer.subscription.deleted", "customer.subscription.updated":
-		return about(ctx, d.body, s.subscriptionChanged)
+		return about(ctx, d.Body, s.subscriptionChanged)
 	case "customer.deleted":
-		return about(ctx, d.body, s.customerDeleted)
+		return about(ctx, d.Body, s.customerDeleted)
 	case "customer.updated":
-		return about(ctx, d.body, s.customerUpdated)
+		return about(ctx, d.Body, s.customerUpdated)
 	case "payment_method.automatically_updated", "payment_method.card_automatically_updated",
 		"payment_method.updated", "customer.source.updated":
-		return about(ctx, d.body, s.methodRefreshed)
+		return about(ctx, d.Body, s.methodRefreshed)
 	}
 	return nil, nil
 }
 
 // about gives translate the event and its object.
 func about[T any](ctx context.Context, body []byte,
-	translate func(context.Context, *stripeEvent, *T) ([]schemas.Input, error),
+	translate func(context.Context, *event, *T) ([]schemas.Input, error),
 ) ([]schemas.Input, error) {
-	var e stripeEvent
-	if err := decode(body, &e); err != nil {
+	var e event
+	if err := ingest.Decode(body, &e); err != nil {
 		return nil, err
 	}
 	var object T
-	if err := decode(e.Data.Object, &object); err != nil {
+	if err := ingest.Decode(e.Data.Object, &object); err != nil {
 		return nil, err
 	}
 	return translate(ctx, &e, &object)
 }
 
-func stripePaid(_ context.Context, e *stripeEvent, inv *stripeapi.Invoice) ([]schemas.Input, error) {
-	return one(schemas.Input{Succeeded: &schemas.PaymentSucceeded{
+func invoicePaid(_ context.Context, e *event, inv *stripeapi.Invoice) ([]schemas.Input, error) {
+	return ingest.One(schemas.Input{Succeeded: &schemas.PaymentSucceeded{
 		Envelope: e.envelope(inv.Customer.ID), SubscriptionID: inv.SubscriptionID(), InvoiceID: inv.ID,
 		AttemptID: attemptID(e.Request.Key), ChargeID: paidBy(inv),
 		// A debit settles with no request behind it, whoever started it.
@@ -111,21 +100,21 @@ func paidBy(inv *stripeapi.Invoice) string {
 	return inv.OldCharge.ID
 }
 
-func stripeVoided(_ context.Context, e *stripeEvent, inv *stripeapi.Invoice) ([]schemas.Input, error) {
-	return one(schemas.Input{Voided: &schemas.InvoiceVoided{
+func invoiceVoided(_ context.Context, e *event, inv *stripeapi.Invoice) ([]schemas.Input, error) {
+	return ingest.One(schemas.Input{Voided: &schemas.InvoiceVoided{
 		Envelope: e.envelope(inv.Customer.ID), SubscriptionID: inv.SubscriptionID(), InvoiceID: inv.ID,
 	}}), nil
 }
 
-func (s *stripe) subscriptionChanged(ctx context.Context, e *stripeEvent, sub *stripeapi.Subscription) ([]schemas.Input, error) {
+func (s *webhooks) subscriptionChanged(ctx context.Context, e *event, sub *stripeapi.Subscription) ([]schemas.Input, error) {
 	if e.Type == "customer.subscription.deleted" || sub.Ended() {
-		return one(schemas.Input{Cancelled: &schemas.SubscriptionCancelled{Envelope: e.envelope(sub.Customer.ID), SubscriptionID: sub.ID}}), nil
+		return ingest.One(schemas.Input{Cancelled: &schemas.SubscriptionCancelled{Envelope: e.envelope(sub.Customer.ID), SubscriptionID: sub.ID}}), nil
 	}
 	return s.subscriptionUpdated(ctx, e, sub)
 }
 
 // customerDeleted stops whatever the customer may have a chain for. Stripe also sends each subscription's own end.
-func (s *stripe) customerDeleted(ctx context.Context, e *stripeEvent, c *stripeapi.Customer) (events []schemas.Input, err error) {
+func (s *webhooks) customerDeleted(ctx context.Context, e *event, c *stripeapi.Customer) (events []schemas.Input, err error) {
 	subs, err := s.api.Subscriptions(ctx, c.ID)
 	if err != nil && !stripeapi.IsMissing(err) {
 		return nil, err
@@ -158,7 +147,7 @@ func (s *stripe) customerDeleted(ctx context.Context, e *stripeEvent, c *stripea
 }
 
 // part is the envelope of one of several events that e gives.
-func (e *stripeEvent) part(customerID, name string) schemas.Envelope {
+func (e *event) part(customerID, name string) schemas.Envelope {
 	envelope := e.envelope(customerID)
 	envelope.EventID += ":" + name
 	return envelope

@@ -1,4 +1,4 @@
-package stripegateway
+package stripe_test
 
 import (
 	"context"
@@ -15,6 +15,7 @@ import (
 	"github.com/recoup/recoup/internal/operate/gatewaycheck"
 	"github.com/recoup/recoup/internal/provider/stripe/stripefake"
 	"github.com/recoup/recoup/processor/gateway"
+	"github.com/recoup/recoup/processor/gateway/stripegateway"
 )
 
 const (
@@ -53,9 +54,9 @@ func attempt(name string) gateway.Charge {
 	}
 }
 
-func open(t *testing.T, key, url string) *Gateway {
+func open(t *testing.T, key, url string) *stripegateway.Gateway {
 	t.Helper()
-	g, err := New(Config{APIKey: key, URL: url})
+	g, err := stripegateway.New(stripegateway.Config{APIKey: key, URL: url})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -347,12 +348,12 @@ func TestLeaseEndsDuringTheReads(t *testing.T) {
 }
 
 func TestBadSettings(t *testing.T) {
-	for want, cfg := range map[string]Config{
+	for want, cfg := range map[string]stripegateway.Config{
 		"api_key:":   {APIKey: "pk_test_1", URL: "http://127.0.0.1:1"},
 		"url: leave": {APIKey: "sk_test_1", URL: "127.0.0.1:1"},
 		"only sent":  {APIKey: "rk_live_1", URL: "http://127.0.0.1:1"},
 	} {
-		if _, err := New(cfg); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := stripegateway.New(cfg); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
