@@ -13,13 +13,8 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
-)
 
-// The headers of a parked record. Times are Unix milliseconds.
-const (
-	targetHeader = "delay-target"
-	dueHeader    = "delay-due"
-	leaveHeader  = "delay-leave"
+	"github.com/recoup/recoup/internal/record/parked"
 )
 
 // ladder makes any wait reachable in a few hops.
@@ -77,11 +72,7 @@ func (b *Buckets) Park(r *kgo.Record, due, now time.Time) *kgo.Record {
 		leave = due
 	}
 	out.Topic = bucket.Topic
-	out.Headers = append(slices.Clip(r.Headers),
-		kgo.RecordHeader{Key: targetHeader, Value: []byte(r.Topic)},
-		kgo.RecordHeader{Key: dueHeader, Value: formatTime(due)},
-		kgo.RecordHeader{Key: leaveHeader, Value: formatTime(leave)},
-	)
+	out.Headers = parked.Headers(r, due, leave)
 	return out
 }
 
@@ -97,42 +88,6 @@ func (b *Buckets) choose(remaining time.Duration) Bucket {
 }
 
 func slack(delay time.Duration) time.Duration { return min(max(delay/100, time.Second), time.Minute) }
-
-// parked is a record as Park was given it, and its times.
-type parked struct {
-	record     kgo.Record
-	due, leave time.Time
-}
-
-func unpark(r *kgo.Record) (parked, bool) {
-	p := parked{record: kgo.Record{Key: r.Key, Value: r.Value}}
-	for _, h := range r.Headers {
-		switch h.Key {
-		case targetHeader:
-			p.record.Topic = string(h.Value)
-		case dueHeader:
-			p.due = parseTime(h.Value)
-		case leaveHeader:
-			p.leave = parseTime(h.Value)
-		default:
-			p.record.Headers = append(p.record.Headers, h)
-		}
-	}
-	return p, p.record.Topic != "" && !p.due.IsZero() && !p.leave.IsZero()
-}
-
-// formatTime rounds up, so that nothing leaves early.
-func formatTime(t time.Time) []byte {
-	return strconv.AppendInt(nil, t.Add(time.Millisecond-1).UnixMilli(), 10)
-}
-
-func parseTime(text []byte) time.Time {
-	ms, err := strconv.ParseInt(string(text), 10, 64)
-	if err != nil {
-		return time.Time{}
-	}
-	return time.UnixMilli(ms)
-}
 
 func formatDelay(d time.Duration) string {
 	unit, name := time.Millisecond, "ms"

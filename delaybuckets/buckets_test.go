@@ -6,6 +6,8 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 	"pgregory.net/rapid"
+
+	"github.com/recoup/recoup/internal/record/parked"
 )
 
 var noon = time.Date(2027, 3, 1, 12, 0, 0, 0, time.UTC)
@@ -35,12 +37,12 @@ func TestAnyWaitEndsOnTimeInAFewHops(t *testing.T) {
 		sent := kgo.Record{Topic: "target", Key: []byte("k"), Value: []byte("v"), Headers: []kgo.RecordHeader{{Key: "mine"}}}
 		now, hops := noon, 0
 		r := b.Park(&sent, due, now)
-		for item, waiting := unpark(r); waiting; item, waiting = unpark(r) {
-			if bucket, _ := b.Parse(r.Topic); item.leave.Sub(now) > bucket.Delay {
-				t.Fatalf("it stays in %s for %v, and holds up those behind it", r.Topic, item.leave.Sub(now))
+		for item, waiting := parked.Read(r); waiting; item, waiting = parked.Read(r) {
+			if bucket, _ := b.Parse(r.Topic); item.Leave.Sub(now) > bucket.Delay {
+				t.Fatalf("it stays in %s for %v, and holds up those behind it", r.Topic, item.Leave.Sub(now))
 			}
-			now, hops = item.leave, hops+1
-			r = b.Park(&item.record, item.due, now)
+			now, hops = item.Leave, hops+1
+			r = b.Park(&item.Record, item.Due, now)
 		}
 		if late := now.Sub(due); late < 0 || late >= time.Millisecond || hops > 40 {
 			t.Fatalf("it arrives %v late after %d hops", late, hops)

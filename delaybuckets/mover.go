@@ -13,6 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/recoup/recoup/internal/kafka/txloop"
+	"github.com/recoup/recoup/internal/record/parked"
 )
 
 // MoverConfig says how a Mover reaches Kafka.
@@ -119,21 +120,21 @@ func (m *moving) Step(tx *txloop.Tx) (time.Duration, error) {
 func (m *moving) forward(tx *txloop.Tx, p *txloop.Partition, now time.Time) (time.Time, error) {
 	for len(p.Records()) > 0 {
 		head := p.Records()[0]
-		item, ok := unpark(head)
+		item, ok := parked.Read(head)
 		switch {
 		case !ok:
 			m.cfg.Log.Error("skipping a record that was not parked by this package",
 				"topic", head.Topic, "partition", head.Partition, "offset", head.Offset)
-		case item.leave.After(now) && m.plausible(head.Topic, item.leave.Sub(now)):
-			return item.leave, nil
+		case item.Leave.After(now) && m.plausible(head.Topic, item.Leave.Sub(now)):
+			return item.Leave, nil
 		default:
 			// Producing to a topic that is gone would fail every transaction, and so hold up every other record.
-			if exists, err := m.targets.exists(item.record.Topic); err != nil {
+			if exists, err := m.targets.exists(item.Record.Topic); err != nil {
 				return time.Time{}, err
-			} else if !exists && !item.due.After(now) {
-				item.due = now.Add(15 * time.Minute)
+			} else if !exists && !item.Due.After(now) {
+				item.Due = now.Add(15 * time.Minute)
 			}
-			tx.Produce(m.buckets.Park(&item.record, item.due, now))
+			tx.Produce(m.buckets.Park(&item.Record, item.Due, now))
 		}
 		p.Consume(1)
 	}

@@ -5,7 +5,6 @@ import (
 	"log/slog"
 	"net"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -114,23 +113,6 @@ func loseCommitReplies(r *rig.Rig, cluster *kfake.Cluster, strike func(kmsg.Requ
 	})
 }
 
-type logBuffer struct {
-	mu   sync.Mutex
-	text strings.Builder
-}
-
-func (b *logBuffer) Write(p []byte) (int, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.text.Write(p)
-}
-
-func (b *logBuffer) String() string {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.text.String()
-}
-
 func TestAKafkaOutageIsOneLineAndThenWorkGoesOn(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
@@ -140,7 +122,7 @@ func TestAKafkaOutageIsOneLineAndThenWorkGoesOn(t *testing.T) {
 		t.Fatal(err)
 	}
 	r := rig.On(t, cluster.ListenAddrs())
-	var log logBuffer
+	var log testkit.Buffer
 	r.Config.Log = slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelWarn}))
 	p := r.Run()
 	r.Fail(r.Failure("1", "succeeded"))

@@ -11,7 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/processor/internal/stage"
+	"github.com/recoup/recoup/internal/base/sleep"
 )
 
 // refusal is a reason not to start that waiting will not cure.
@@ -63,7 +63,7 @@ func (h *health) persist(ctx context.Context, client *kgo.Client, start func(con
 		if err == nil || permanent(err) {
 			return err
 		}
-		if err := stage.Sleep(ctx, time.Second); err != nil {
+		if err := sleep.For(ctx, time.Second); err != nil {
 			return err
 		}
 	}
@@ -78,7 +78,7 @@ func permanent(err error) bool {
 
 // watch pings until ctx ends. It takes two misses to call Kafka down, since one broker of several may have gone.
 func (h *health) watch(ctx context.Context, client *kgo.Client) {
-	for stage.Sleep(ctx, 2*time.Second) == nil {
+	for sleep.For(ctx, 2*time.Second) == nil {
 		err := ping(ctx, client)
 		if err != nil {
 			err = ping(ctx, client)

@@ -71,7 +71,7 @@ func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err 
 	}
 	if cfg.has(Buckets) {
 		mover, err := env.Buckets.NewMover(ctx, delaybuckets.MoverConfig{
-			Options: env.Options, Group: env.Names.Prefix + stage.BucketsGroup, Instance: env.Instance,
+			Options: env.Options, Group: env.Names.Prefix + wire.BucketsGroup, Instance: env.Instance,
 			Clock: env.Clock, Log: env.Log, OnLoss: env.Lost,
 		})
 		if err != nil {

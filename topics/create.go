@@ -11,6 +11,8 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
+
+	"github.com/recoup/recoup/internal/base/sleep"
 )
 
 // Layout is how new topics are spread over the cluster.
@@ -98,10 +100,8 @@ func awaitLeaders(ctx context.Context, admin *kadm.Client, names []string) error
 		if err == nil && ends.Error() == nil && !slices.ContainsFunc(names, func(n string) bool { return len(ends[n]) == 0 }) {
 			break
 		}
-		select {
-		case <-ctx.Done():
+		if sleep.For(ctx, 100*time.Millisecond) != nil {
 			return fmt.Errorf("wait for the new topics' leaders: %w", cmp.Or(err, ends.Error(), ctx.Err()))
-		case <-time.After(100 * time.Millisecond):
 		}
 	}
 	return nil

@@ -102,3 +102,11 @@ func (a *app) config() (*config.File, error) {
 	}
 	return f, nil
 }
+
+func (a *app) deliveryCommands() []*cobra.Command {
+	return []*cobra.Command{
+		group("webhooks", "Inspect, test and repair the webhook endpoints",
+			a.webhooksList(), a.webhooksLog(), a.webhooksTest(), a.webhooksReplay(), a.webhooksEnable()),
+		group("dunning", "Work on the mail that customers get", a.dunningPreview(), a.dunningTemplates()),
+	}
+}

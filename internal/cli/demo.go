@@ -13,7 +13,7 @@ func (a *app) demoCommand() *cobra.Command {
 		Short: "Watch the real pipeline recover made-up failures, on a fast clock",
 		Args:  cobra.NoArgs,
 	}
-	options := demo.Options{Out: a.Out, Err: a.Err}
+	options := demo.Options{Out: a.Out, Err: a.Err, Watched: isTerminal(a.Out)}
 	cmd.Flags().BoolVar(&options.Once, "once", false, "print the summary and exit")
 	cmd.Flags().StringVar(&options.Listen, "listen", "", "the loopback `address` to serve on (default 127.0.0.1:8080, or a free port)")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

@@ -9,7 +9,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/recoup/recoup/internal/cli/progress"
 	"github.com/recoup/recoup/internal/files/eventfile"
 	"github.com/recoup/recoup/schemas"
 )
@@ -118,7 +117,7 @@ func (f *eventFile) read(ctx context.Context, label string, options eventfile.Op
 	}
 	var source io.Reader = io.NewSectionReader(f.file, 0, info.Size())
 	if label != "" {
-		bar := progress.New(f.app.Err, label, info.Size())
+		bar := newProgressBar(f.app.Err, label, info.Size())
 		defer bar.Close()
 		source = io.TeeReader(source, bar)
 	}

@@ -9,7 +9,6 @@ import (
 
 	"github.com/recoup/recoup/internal/analytics/archive"
 	"github.com/recoup/recoup/internal/analytics/history"
-	"github.com/recoup/recoup/internal/cli/progress"
 )
 
 func (a *app) exportCommand() *cobra.Command {
@@ -30,7 +29,7 @@ func (a *app) exportCommand() *cobra.Command {
 		if err != nil {
 			return usageError{err}
 		}
-		if (format == archive.Parquet || format == archive.Avro) && *out == "-" && progress.IsTerminal(a.Out) {
+		if (format == archive.Parquet || format == archive.Avro) && *out == "-" && isTerminal(a.Out) {
 			return usagef("%s is not text; name a file with --out", format)
 		}
 		noun, rows := "event", 0

@@ -14,7 +14,6 @@ import (
 
 	"github.com/recoup/recoup/internal/analytics/archive"
 	"github.com/recoup/recoup/internal/analytics/history"
-	"github.com/recoup/recoup/internal/cli/progress"
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/internal/record/codec"
 	"github.com/recoup/recoup/schemas"
@@ -72,7 +71,7 @@ func (r *replay) chains(ctx context.Context, fn func(*history.Chain) error) erro
 	if err := r.all(ctx, grouper.Add); err != nil {
 		return err
 	}
-	bar := progress.New(r.app.Err, "grouping", 100)
+	bar := newProgressBar(r.app.Err, "grouping", 100)
 	defer bar.Close()
 	return grouper.Each(ctx, bar.Add, fn)
 }
@@ -113,7 +112,7 @@ func (r *replay) fromFile(ctx context.Context, fn func(*schemas.RecoveryEvent) e
 			source, size = io.NewSectionReader(file, 0, info.Size()), info.Size()
 		}
 	}
-	bar := progress.New(r.app.Err, "reading", size)
+	bar := newProgressBar(r.app.Err, "reading", size)
 	defer bar.Close()
 	for e, err := range archive.Read(source, bar) {
 		if _, oneRecord := errors.AsType[*archive.RecordError](err); oneRecord {
@@ -151,7 +150,7 @@ func (r *replay) fromKafka(ctx context.Context, c *cluster, fn func(*schemas.Rec
 	for id, span := range spans {
 		total, reached[id] = total+span.End-span.Start, span.Start
 	}
-	bar := progress.New(r.app.Err, "reading", total)
+	bar := newProgressBar(r.app.Err, "reading", total)
 	defer bar.Close()
 	// Events compress well, so the default fetch could unpack to hundreds of megabytes.
 	options := append([]kgo.Opt{kgo.FetchMaxBytes(2 << 20), kgo.MaxConcurrentFetches(2)}, c.options...)

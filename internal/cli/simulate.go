@@ -11,7 +11,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/recoup/recoup/internal/analytics/archive"
-	"github.com/recoup/recoup/internal/cli/progress"
 	"github.com/recoup/recoup/internal/config"
 	"github.com/recoup/recoup/internal/files/eventfile"
 	"github.com/recoup/recoup/internal/learn/simulate"
@@ -117,7 +116,7 @@ func (s *simulation) play(ctx context.Context, c *contender, emit func(*schemas.
 	if err != nil {
 		return usageError{err}
 	}
-	bar := progress.New(s.app.Err, "simulating "+c.name, int64(len(s.Failures)))
+	bar := newProgressBar(s.app.Err, "simulating "+c.name, int64(len(s.Failures)))
 	defer bar.Close()
 	s.Progress = bar.Add
 	c.Outcome, err = s.Run(ctx, policies, emit)

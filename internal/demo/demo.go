@@ -16,7 +16,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/recoup/recoup/internal/cli/progress"
+	"github.com/recoup/recoup/internal/base/sleep"
 	"github.com/recoup/recoup/internal/config"
 	"github.com/recoup/recoup/internal/kafka/embedded"
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
@@ -41,6 +41,8 @@ type Options struct {
 	Once     bool
 	Listen   string
 	Out, Err io.Writer
+	// Watched says that Out is a terminal.
+	Watched bool
 }
 
 type demo struct {
@@ -147,7 +149,7 @@ func (d *demo) show(ctx context.Context) error {
 	err = group.Wait()
 	fmt.Fprintln(d.Out)
 	d.tally.writeSummary(d.Out)
-	if err != nil || d.Once || d.Listen == "" && !progress.IsTerminal(d.Out) {
+	if err != nil || d.Once || d.Listen == "" && !d.Watched {
 		return err
 	}
 	fmt.Fprintf(d.Out, "\nThe console stays up at %s. More payments fail there until the clock reaches today,\n"+
@@ -246,10 +248,8 @@ func (d *demo) watch(ctx context.Context) error {
 }
 
 func pause(ctx context.Context) error {
-	select {
-	case <-ctx.Done():
+	if sleep.For(ctx, 20*time.Millisecond) != nil {
 		return context.Cause(ctx)
-	case <-time.After(20 * time.Millisecond):
-		return nil
 	}
+	return nil
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/base/sleep"
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
@@ -83,10 +84,7 @@ func (k *Kafka) Run(ctx context.Context) error {
 				k.cfg.Log.Info("Kafka is reachable again")
 			}
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(2 * time.Second):
-		}
+		_ = sleep.For(ctx, 2*time.Second) // the loop checks the context
 	}
 	return nil
 }

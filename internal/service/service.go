@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/recoup/recoup/delaybuckets"
+	"github.com/recoup/recoup/internal/base/sleep"
 	"github.com/recoup/recoup/internal/config"
 	"github.com/recoup/recoup/internal/kafka/embedded"
 	"github.com/recoup/recoup/processor"
@@ -136,10 +137,8 @@ func (s *Service) serveReady(w http.ResponseWriter, _ *http.Request) {
 
 func (s *Service) announce(ctx context.Context) {
 	for s.ready() != nil {
-		select {
-		case <-ctx.Done():
+		if sleep.For(ctx, 50*time.Millisecond) != nil {
 			return
-		case <-time.After(50 * time.Millisecond):
 		}
 	}
 	s.Log.Info("ready", "listen", "http://"+s.Listener.Addr().String())

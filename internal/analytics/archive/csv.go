@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/recoup/recoup/internal/files/sheet"
+	"github.com/recoup/recoup/internal/files/textfile"
 )
 
 func csvWriter[T any](w io.Writer) (Writer[T], error) {
@@ -37,7 +37,7 @@ func csvWriter[T any](w io.Writer) (Writer[T], error) {
 func cell(v reflect.Value) string {
 	switch v.Kind() {
 	case reflect.String:
-		return sheet.Text(v.String())
+		return textfile.Cell(v.String())
 	case reflect.Float64:
 		return strconv.FormatFloat(v.Float(), 'f', -1, 64)
 	}

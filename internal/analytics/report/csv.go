@@ -8,7 +8,7 @@ import (
 	"strconv"
 
 	"github.com/recoup/recoup/internal/analytics/lift"
-	"github.com/recoup/recoup/internal/files/sheet"
+	"github.com/recoup/recoup/internal/files/textfile"
 )
 
 // WriteCSV writes one figure on each row, as pivot tables like it. Only a row with a currency is money.
@@ -47,12 +47,12 @@ type figures struct {
 }
 
 func (f *figures) at(section, key string) *figures {
-	f.section, f.key = section, sheet.Text(key)
+	f.section, f.key = section, textfile.Cell(key)
 	return f
 }
 
 func (f *figures) add(measure, currency, value string) *figures {
-	f.rows = append(f.rows, []string{f.section, f.key, measure, sheet.Text(currency), value})
+	f.rows = append(f.rows, []string{f.section, f.key, measure, textfile.Cell(currency), value})
 	return f
 }
 

@@ -13,7 +13,7 @@ import (
 func Local(amount int64, currency, locale string) string {
 	currency = strings.ToUpper(currency)
 	// The minor unit is ISO 4217's. CLDR gives some currencies fewer digits, which would misplace the decimal mark.
-	places := decimals(currency)
+	places := Decimals(currency)
 	value, err := cldr.NewAmount(fmt.Sprintf("%de-%d", amount, places), currency)
 	if err != nil {
 		return Format(amount, currency)

@@ -9,7 +9,7 @@ import (
 // Format shows an amount of minor units with its currency: "USD 1,900.00", "JPY 500", "KWD 5.000".
 func Format(amount int64, currency string) string {
 	currency = strings.ToUpper(currency)
-	places := decimals(currency)
+	places := Decimals(currency)
 	digits, negative := strings.CutPrefix(strconv.FormatInt(amount, 10), "-")
 	digits = strings.Repeat("0", max(0, places+1-len(digits))) + digits
 	point := len(digits) - places
@@ -33,8 +33,8 @@ func Format(amount int64, currency string) string {
 	return b.String()
 }
 
-// decimals is the currency's minor unit in ISO 4217.
-func decimals(currency string) int {
+// Decimals is the currency's minor unit in ISO 4217: 2 for USD, 0 for JPY.
+func Decimals(currency string) int {
 	switch currency {
 	case "BIF", "CLP", "DJF", "GNF", "ISK", "JPY", "KMF", "KRW", "PYG", "RWF", "UGX", "UYI", "VND", "VUV", "XAF", "XOF", "XPF":
 		return 0

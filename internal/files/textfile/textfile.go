@@ -1,4 +1,4 @@
-// Package textfile turns text as people save it into UTF-8 with \n line ends.
+// Package textfile turns text as people save it into UTF-8 with \n line ends, and makes text safe for a spreadsheet.
 package textfile
 
 import (

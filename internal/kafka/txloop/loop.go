@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/recoup/recoup/internal/base/sleep"
 )
 
 // Idle is what Step returns when only a new record or Assignment.Wake can give it work.
@@ -101,10 +103,7 @@ func (l *Loop) Run(ctx context.Context) error {
 		if time.Since(began) > 10*longestPause {
 			pause = firstPause
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(pause):
-		}
+		_ = sleep.For(ctx, pause) // the loop checks the context
 	}
 	return nil
 }

@@ -2,9 +2,6 @@
 package testkit
 
 import (
-	"bytes"
-	"log/slog"
-	"sync"
 	"testing"
 	"time"
 )
@@ -23,31 +20,6 @@ func Eventually(t testing.TB, what string, cond func() bool) {
 		}
 		time.Sleep(pause)
 	}
-}
-
-// Logger returns a logger, at debug level, whose output is shown only if the test fails.
-// Goroutines may go on using it after the test has ended.
-func Logger(t testing.TB) *slog.Logger {
-	var out lockedBuffer
-	t.Cleanup(func() {
-		out.mu.Lock()
-		defer out.mu.Unlock()
-		if t.Failed() && out.buf.Len() > 0 {
-			t.Logf("log:\n%s", out.buf.String())
-		}
-	})
-	return slog.New(slog.NewTextHandler(&out, &slog.HandlerOptions{Level: slog.LevelDebug}))
-}
-
-type lockedBuffer struct {
-	mu  sync.Mutex
-	buf bytes.Buffer
-}
-
-func (b *lockedBuffer) Write(p []byte) (int, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.buf.Write(p)
 }
 
 // Must is for set-up that cannot fail.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/recoup/recoup/internal/base/sleep"
 	"github.com/recoup/recoup/internal/learn/virtual"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/gateway"
@@ -87,10 +88,7 @@ func (c *caller) outcome(ctx context.Context, charge gateway.Charge, send, pendi
 		} else {
 			send = false
 		}
-		select {
-		case <-time.After(pause):
-		case <-limited.Done():
-		}
+		_ = sleep.For(limited, pause) // the loop checks the context
 	}
 	if first == nil {
 		first = limited.Err()

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -16,16 +15,13 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
+	"github.com/recoup/recoup/internal/record/parked"
+	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/topics"
 )
 
-const (
-	moverGroup = "recoup.buckets"
-	// leaveHeader is when a parked record may leave its bucket, in Unix milliseconds.
-	leaveHeader = "delay-leave"
-	// sample is how many offsets of a partition are read. Offsets alone would count transaction markers as records.
-	sample = 500
-)
+// sample is how many offsets of a partition are read. Offsets alone would count transaction markers as records.
+const sample = 500
 
 // Bucket is what waits in one delay topic: wake-ups, also those that have gone stale, and webhook retries.
 type Bucket struct {
@@ -55,7 +51,7 @@ func (c *Cluster) Buckets(ctx context.Context) ([]Bucket, error) {
 	if len(names) == 0 {
 		return nil, ErrNotStarted
 	}
-	committed, err := c.Admin.FetchOffsets(ctx, c.Names.Prefix+moverGroup)
+	committed, err := c.Admin.FetchOffsets(ctx, c.Names.Prefix+wire.BucketsGroup)
 	if err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
 		return nil, fmt.Errorf("read the bucket mover's offsets: %w", err)
 	}
@@ -90,9 +86,8 @@ func (c *Cluster) measure(ctx context.Context, b *Bucket, topic string, bounds m
 	err := kafkaio.Scan(ctx, options, topic, spans, func(records []*kgo.Record) error {
 		for _, r := range records {
 			b.Waiting++
-			text, _ := kafkaio.Header(r.Headers, leaveHeader)
-			if ms, err := strconv.ParseInt(text, 10, 64); err == nil && (b.NextAt.IsZero() || ms < b.NextAt.UnixMilli()) {
-				b.NextAt = time.UnixMilli(ms).UTC()
+			if item, ok := parked.Read(r); ok && (b.NextAt.IsZero() || item.Leave.Before(b.NextAt)) {
+				b.NextAt = item.Leave.UTC()
 			}
 		}
 		return nil

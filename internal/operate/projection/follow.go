@@ -11,6 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/base/sleep"
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/topics"
 )
@@ -63,7 +64,7 @@ func (p *Projection) follow(ctx context.Context) error {
 
 	polling, stop := context.WithCancel(ctx)
 	defer stop()
-	go func() { sleep(polling, recheckEvery, p.recheck); stop() }()
+	go func() { _ = sleep.OrWake(polling, recheckEvery, p.recheck); stop() }()
 	for backlog := p.measure(ctx); ; {
 		fetches := client.PollRecords(polling, batchRecords)
 		if polling.Err() != nil {
@@ -85,7 +86,7 @@ func (p *Projection) follow(ctx context.Context) error {
 			backlog = p.measure(ctx)
 		}
 		if rest := p.pace.rest(took, backlog, time.Now()); rest > 0 {
-			sleep(polling, rest, p.pace.used)
+			_ = sleep.OrWake(polling, rest, p.pace.used)
 		}
 	}
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/base/sleep"
 	"github.com/recoup/recoup/internal/notify/webhook"
 	"github.com/recoup/recoup/internal/record/codec"
 	"github.com/recoup/recoup/topics"
@@ -93,7 +94,7 @@ func (p *Projection) Run(ctx context.Context) error {
 	defer p.swap(nil)
 
 	var failingSince, warnedAt time.Time
-	for rest := time.Duration(0); sleep(ctx, rest, p.recheck); {
+	for rest := time.Duration(0); sleep.OrWake(ctx, rest, p.recheck) == nil; {
 		began := time.Now()
 		err := p.follow(ctx)
 		if err == nil || time.Since(began) > time.Minute {
@@ -158,14 +159,4 @@ func signal(c chan<- struct{}) {
 	case c <- struct{}{}:
 	default:
 	}
-}
-
-// sleep waits for d or for wake, and reports whether ctx is still alive.
-func sleep(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
-	select {
-	case <-ctx.Done():
-	case <-wake:
-	case <-time.After(d):
-	}
-	return ctx.Err() == nil
 }

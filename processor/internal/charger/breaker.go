@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/recoup/recoup/internal/base/sleep"
 	"github.com/recoup/recoup/processor/internal/stage"
 )
 
@@ -39,7 +40,7 @@ type breaker struct {
 // unknown. A later call does not wait: the decider backs it off, and no worker is kept from a first call.
 func (b *breaker) await(ctx context.Context, until time.Time) bool {
 	for !b.allowAt(time.Now(), firstCall) {
-		if stage.Sleep(ctx, min(time.Until(until), 100*time.Millisecond)) != nil || !time.Now().Before(until) {
+		if sleep.For(ctx, min(time.Until(until), 100*time.Millisecond)) != nil || !time.Now().Before(until) {
 			return false
 		}
 	}

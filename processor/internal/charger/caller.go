@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/recoup/recoup/internal/base/sleep"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/gateway"
 	"github.com/recoup/recoup/processor/internal/stage"
@@ -196,7 +197,7 @@ func (c *caller) turn(ctx context.Context) bool {
 	c.mu.Lock()
 	turn := c.limiter.Reserve()
 	c.mu.Unlock()
-	if wait := turn.Delay(); wait > 0 && stage.Sleep(ctx, wait) != nil {
+	if wait := turn.Delay(); wait > 0 && sleep.For(ctx, wait) != nil {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		turn.Cancel()

@@ -35,7 +35,7 @@ type Charger struct {
 func New(env stage.Env, cfg Config) *Charger {
 	c := &Charger{caller: newCaller(env, cfg)}
 	c.Loop = env.Loop(txloop.Config{
-		Group:   stage.ChargerGroup,
+		Group:   wire.ChargerGroup,
 		Topics:  []string{env.Names.Of(topics.Requests)},
 		Backlog: 20_000,
 		Rest:    40 * time.Millisecond, // results come singly, and each would get a transaction

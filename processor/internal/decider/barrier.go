@@ -13,8 +13,10 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 
+	"github.com/recoup/recoup/internal/base/sleep"
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/internal/kafka/meta"
+	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
@@ -95,7 +97,7 @@ func (b *barrier) run(ctx context.Context) {
 			b.Log.Warn("charges are held back until the latest payments and cancellations are known", "cause", err)
 			warnedAt = time.Now()
 		}
-		if stage.Sleep(ctx, probeEvery-time.Since(began)) != nil {
+		if sleep.For(ctx, probeEvery-time.Since(began)) != nil {
 			return
 		}
 	}
@@ -182,12 +184,12 @@ func (b *barrier) awaitIntake(ctx context.Context, ends kadm.ListedOffsets) erro
 	})
 	for tries := 0; len(behind) > 0; tries++ {
 		if tries > 0 {
-			if err := stage.Sleep(ctx, min(time.Duration(tries)*10*time.Millisecond, probeEvery)); err != nil {
+			if err := sleep.For(ctx, min(time.Duration(tries)*10*time.Millisecond, probeEvery)); err != nil {
 				return fmt.Errorf("intake has not reached offset %d of %s partition %d; %s",
 					behind[0].Offset, behind[0].Topic, behind[0].Partition, slowIntakeAdvice)
 			}
 		}
-		committed, err := b.Admin.FetchOffsets(ctx, b.Names.Prefix+stage.IntakeGroup)
+		committed, err := b.Admin.FetchOffsets(ctx, b.Names.Prefix+wire.IntakeGroup)
 		if err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
 			return fmt.Errorf("read intake's offsets: %w", err)
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/recoup/recoup/internal/kafka/txloop"
+	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/processor/internal/store"
@@ -33,7 +34,7 @@ type Config struct {
 // New returns the decider's loop.
 func New(env stage.Env, cfg Config) *txloop.Loop {
 	return env.Loop(txloop.Config{
-		Group:   stage.DeciderGroup,
+		Group:   wire.DeciderGroup,
 		Topics:  []string{env.Names.Of(topics.Inbox)},
 		Batch:   mostInStep,
 		Options: []kgo.Opt{kgo.FetchMaxPartitionBytes(256 << 10)},

@@ -7,8 +7,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/recoup/recoup/internal/base/sleep"
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/internal/kafka/offsets"
+	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
@@ -56,7 +58,7 @@ func (b *barrier) clearTo(partition int32, position int64) time.Time {
 
 func (b *barrier) run(ctx context.Context, wake func()) {
 	var warnedAt time.Time
-	for stage.Sleep(ctx, probeEvery) == nil {
+	for sleep.For(ctx, probeEvery) == nil {
 		select {
 		case <-ctx.Done():
 			return
@@ -85,10 +87,10 @@ func (b *barrier) probe(ctx context.Context) (mark, error) {
 		start  offsets.Start
 		topics []string
 	}{
-		{group: stage.IntakeGroup, topics: []string{
+		{group: wire.IntakeGroup, topics: []string{
 			b.Names.Input(schemas.KindPaymentSucceeded), b.Names.Input(schemas.KindInvoiceVoided), b.Names.Input(schemas.KindSubscriptionCancelled),
 		}},
-		{group: stage.DeciderGroup, topics: []string{b.Names.Of(topics.Inbox)}},
+		{group: wire.DeciderGroup, topics: []string{b.Names.Of(topics.Inbox)}},
 		{group: FeedGroup, start: b.feedStart, topics: Sources(b.Names)},
 	} {
 		if err := b.await(ctx, b.Names.Prefix+hop.group, hop.start, hop.topics); err != nil {
@@ -111,7 +113,7 @@ func (b *barrier) await(ctx context.Context, group string, start offsets.Start, 
 		if err != nil || behind == 0 {
 			return err
 		}
-		if stage.Sleep(ctx, pause) != nil {
+		if sleep.For(ctx, pause) != nil {
 			return fmt.Errorf("%s is %d offsets behind; check that it is running", group, behind)
 		}
 	}

@@ -31,7 +31,7 @@ func New(env stage.Env, contacts ContactSink) *txloop.Loop {
 		topics = append(topics, env.Names.Input(kind))
 	}
 	return env.Loop(txloop.Config{
-		Group:   stage.IntakeGroup,
+		Group:   wire.IntakeGroup,
 		Topics:  topics,
 		Backlog: 1000,
 		Options: []kgo.Opt{kgo.FetchMaxPartitionBytes(128 << 10), kgo.FetchMaxWait(250 * time.Millisecond)},

@@ -6,6 +6,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/topics"
 )
@@ -35,7 +36,7 @@ func (t *throttle) room(ctx context.Context) int {
 	if t.ahead > mostAhead/2 {
 		ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 		defer cancel()
-		committed, err := t.Admin.FetchOffsets(ctx, t.Names.Prefix+stage.DeciderGroup)
+		committed, err := t.Admin.FetchOffsets(ctx, t.Names.Prefix+wire.DeciderGroup)
 		if err != nil {
 			t.Log.Debug("cannot read the decider's offsets", "cause", err)
 			return 0

@@ -7,9 +7,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/recoup/recoup/internal/base/sleep"
 	"github.com/recoup/recoup/internal/kafka/txloop"
 	"github.com/recoup/recoup/internal/notify/webhook"
-	"github.com/recoup/recoup/processor/internal/stage"
 )
 
 // longestHush keeps one answer's Retry-After from holding up the endpoint's other deliveries for long.
@@ -46,11 +46,7 @@ func (d *dispatcher) run(starting, calls context.Context) {
 	slots := make(chan struct{}, d.Concurrency)
 	for starting.Err() == nil {
 		if wait := d.blocked(); wait > 0 {
-			select {
-			case <-starting.Done():
-			case <-d.changed:
-			case <-time.After(wait):
-			}
+			_ = sleep.OrWake(starting, wait, d.changed) // the loop checks the context
 			continue
 		}
 		select {
@@ -71,7 +67,7 @@ func (d *dispatcher) run(starting, calls context.Context) {
 			r, err := d.attempt(calls, j)
 			d.finish(r, err == nil)
 			if r.Status == http.StatusTooManyRequests || r.Status == http.StatusBadGateway || r.Status == http.StatusGatewayTimeout {
-				_ = stage.Sleep(starting, time.Second) // these mean "slow down", so the slot rests
+				_ = sleep.For(starting, time.Second) // these mean "slow down", so the slot rests
 			}
 		})
 	}

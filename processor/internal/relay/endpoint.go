@@ -10,6 +10,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"golang.org/x/time/rate"
 
+	"github.com/recoup/recoup/internal/base/sleep"
 	"github.com/recoup/recoup/internal/kafka/offsets"
 	"github.com/recoup/recoup/internal/kafka/txloop"
 	"github.com/recoup/recoup/internal/notify/webhook"
@@ -108,7 +109,7 @@ func (e *endpoint) alarm(disabled *webhook.Spell) {
 
 // tend does the hourly chores until ctx ends.
 func (e *endpoint) tend(ctx context.Context) {
-	for stage.Sleep(ctx, time.Hour) == nil {
+	for sleep.For(ctx, time.Hour) == nil {
 		if disabled := e.health().Disabled; disabled != nil {
 			e.alarm(disabled)
 		}

@@ -11,6 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/recoup/recoup/internal/base/sleep"
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/internal/kafka/offsets"
 	"github.com/recoup/recoup/internal/notify/webhook"
@@ -102,7 +103,7 @@ func (r *Relay) follow(ctx context.Context, topic string, apply func(*kgo.Record
 			caughtUp()
 			err = kafkaio.Scan(ctx, r.env.Options, topic, map[int32]kafkaio.Span{0: {Start: spans[0].End, End: kafkaio.Endless}}, batch)
 		}
-		if stage.Sleep(ctx, time.Second) != nil {
+		if sleep.For(ctx, time.Second) != nil {
 			return
 		}
 		r.env.Log.Debug("reading a topic again", "topic", topic, "cause", err)

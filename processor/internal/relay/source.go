@@ -9,6 +9,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/base/sleep"
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/internal/notify/webhook"
 	"github.com/recoup/recoup/internal/record/codec"
@@ -60,7 +61,7 @@ func (e *endpoint) reload(ctx context.Context, d *webhook.Delivery) error {
 			return err
 		}
 		e.log.Debug("cannot read an event again yet", "event", d.EventID, "cause", err)
-		if err := stage.Sleep(ctx, time.Second); err != nil {
+		if err := sleep.For(ctx, time.Second); err != nil {
 			return err
 		}
 	}

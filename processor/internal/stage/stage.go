@@ -2,12 +2,10 @@
 package stage
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
-	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -19,14 +17,6 @@ import (
 	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/internal/metrics"
 	"github.com/recoup/recoup/topics"
-)
-
-// The consumer groups, before the prefix.
-const (
-	IntakeGroup  = "recoup.intake"
-	DeciderGroup = "recoup.decider"
-	BucketsGroup = "recoup.buckets"
-	ChargerGroup = "recoup.charger"
 )
 
 // TraceHeader carries the W3C trace context on Kafka records.
@@ -74,14 +64,4 @@ func (e Env) Reject(tx *txloop.Tx, r *kgo.Record, reason error) error {
 		return nil
 	})
 	return nil
-}
-
-// Sleep waits for d on the wall clock, or until ctx ends.
-func Sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
-	}
 }

@@ -1,5 +1,4 @@
-// Package progress draws a progress bar on a terminal, and nothing anywhere else.
-package progress
+package cli
 
 import (
 	"fmt"
@@ -11,14 +10,14 @@ import (
 	"golang.org/x/term"
 )
 
-// IsTerminal reports whether a person is watching w.
-func IsTerminal(w io.Writer) bool {
+// isTerminal reports whether a person is watching w.
+func isTerminal(w io.Writer) bool {
 	f, ok := w.(*os.File)
 	return ok && term.IsTerminal(int(f.Fd()))
 }
 
-// Bar shows how much of a job is done. It is used from one goroutine.
-type Bar struct {
+// progressBar shows how much of a job is done, on a terminal and nowhere else. It is used from one goroutine.
+type progressBar struct {
 	w           io.Writer
 	label       string
 	total, done int64
@@ -26,16 +25,16 @@ type Bar struct {
 	shown       bool
 }
 
-// New returns a bar for total units of work. It first appears after a moment, so that a quick job shows none.
-func New(w io.Writer, label string, total int64) *Bar {
-	if !IsTerminal(w) {
+// newProgressBar returns a bar for total units of work. It first appears after a moment, so that a quick job shows none.
+func newProgressBar(w io.Writer, label string, total int64) *progressBar {
+	if !isTerminal(w) {
 		w = nil
 	}
-	return &Bar{w: w, label: label, total: total, drawn: time.Now()}
+	return &progressBar{w: w, label: label, total: total, drawn: time.Now()}
 }
 
 // Add counts n more units.
-func (b *Bar) Add(n int64) {
+func (b *progressBar) Add(n int64) {
 	const width = 30
 	if b.done += n; b.w == nil || b.total <= 0 || time.Since(b.drawn) < 100*time.Millisecond {
 		return
@@ -47,13 +46,13 @@ func (b *Bar) Add(n int64) {
 }
 
 // Write counts bytes, for io.TeeReader.
-func (b *Bar) Write(p []byte) (int, error) {
+func (b *progressBar) Write(p []byte) (int, error) {
 	b.Add(int64(len(p)))
 	return len(p), nil
 }
 
 // Close wipes the bar.
-func (b *Bar) Close() {
+func (b *progressBar) Close() {
 	if b.shown {
 		fmt.Fprint(b.w, "\r\x1b[K")
 		b.shown = false
