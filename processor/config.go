@@ -68,7 +68,7 @@ type Kafka struct {
 	// IgnoreAddedPartitions goes on with the first partition count after someone has raised it.
 	IgnoreAddedPartitions bool `yaml:"ignore_added_partitions"`
 	// IgnoreOpenTransactions lets charges go on while a producer of payments, voids or cancellations has a transaction
-	// open. A stop that lies behind that transaction, committed or not, may then be overtaken.
+	// open. A closing event that lies behind that transaction, committed or not, may then be overtaken.
 	IgnoreOpenTransactions bool `yaml:"ignore_open_transactions"`
 	// Encoding is that of the output topics; the default is Avro.
 	Encoding schemas.Encoding `yaml:"encoding"`

@@ -65,7 +65,7 @@ func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err 
 		}
 		pl.add("decider", decider.New(env, decider.Config{
 			Machine: chain.New(p.policies, cfg.Limits.Timeout), Store: state, Partitions: partitions,
-			LeastWindow:    cfg.Limits.leastWindow(),
+			LeastAllowance: cfg.Limits.leastAllowance(),
 			GatewayTimeout: cfg.Limits.Timeout, IgnoreOpenTransactions: cfg.Kafka.IgnoreOpenTransactions,
 		}))
 	}
@@ -101,8 +101,8 @@ func (p *Processor) openStore(pl *pipeline, folder, topic string) (*store.Store,
 	return s, nil
 }
 
-// leastWindow keeps the gateway busy, with no more than about two seconds' worth of calls waiting.
-func (l Limits) leastWindow() int {
+// leastAllowance keeps the gateway busy, with no more than about two seconds' worth of calls waiting.
+func (l Limits) leastAllowance() int {
 	if l.Rate > 0 {
 		return min(2*l.Concurrency, int(math.Ceil(2*l.Rate)))
 	}

@@ -34,7 +34,7 @@ type mark struct {
 	ends map[int32]kadm.ListedOffset
 }
 
-// barrier keeps charges back until the stops that could forbid them have been applied.
+// barrier keeps charges back until the closing events that could forbid them have been applied.
 // It probes only while something is waiting to be charged.
 type barrier struct {
 	stage.Env
@@ -103,26 +103,26 @@ func (b *barrier) run(ctx context.Context) {
 	}
 }
 
-// probe follows the stops from their topics, through intake, to the inbox. The order of its three reads is the proof.
+// probe follows the closing events from their topics, through intake, to the inbox. The order of its three reads is the proof.
 func (b *barrier) probe(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
 	at, metaTopic, inbox := time.Now(), b.Names.Of(topics.Meta), b.Names.Of(topics.Inbox)
-	stops, err := kafkaio.ListEnds(ctx, b.Admin, metaTopic, b.Names.Input(schemas.KindPaymentSucceeded),
+	closing, err := kafkaio.ListEnds(ctx, b.Admin, metaTopic, b.Names.Input(schemas.KindPaymentSucceeded),
 		b.Names.Input(schemas.KindInvoiceVoided), b.Names.Input(schemas.KindSubscriptionCancelled))
 	if err != nil {
 		return err
 	}
-	if err := b.readPause(ctx, stops[metaTopic][0].Offset); err != nil || b.paused {
+	if err := b.readPause(ctx, closing[metaTopic][0].Offset); err != nil || b.paused {
 		return err
 	}
-	delete(stops, metaTopic)
+	delete(closing, metaTopic)
 	if b.ignoreOpen {
-		if stops, err = b.stableEnds(ctx, stops); err != nil {
+		if closing, err = b.stableEnds(ctx, closing); err != nil {
 			return err
 		}
 	}
-	if err := b.awaitIntake(ctx, stops); err != nil {
+	if err := b.awaitIntake(ctx, closing); err != nil {
 		return err
 	}
 	ends, err := kafkaio.ListEnds(ctx, b.Admin, inbox)

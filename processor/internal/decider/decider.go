@@ -23,8 +23,8 @@ type Config struct {
 	Store   *store.Store
 	// Partitions is how many the state is spread over.
 	Partitions int
-	// LeastWindow is how many requests may be unanswered however slow the gateway is.
-	LeastWindow int
+	// LeastAllowance is how many requests may be unanswered however slow the gateway is.
+	LeastAllowance int
 	// GatewayTimeout is the longest that one call takes.
 	GatewayTimeout time.Duration
 	// IgnoreOpenTransactions lets charges pass a producer's open transaction.
@@ -47,18 +47,18 @@ func New(env stage.Env, cfg Config) *txloop.Loop {
 type decider struct {
 	stage.Env
 	Config
-	shards  []*shard
-	barrier *barrier
-	window  *window
-	sweep   sweep
+	shards    []*shard
+	barrier   *barrier
+	allowance *allowance
+	sweep     sweep
 	// topics has the names that every record needs, with their prefix.
 	topics struct{ events, status, latest, requests, state string }
-	// turn rotates which shard is dealt the window's first place.
+	// turn rotates which shard is dealt the allowance's first place.
 	turn int
 }
 
 func open(ctx context.Context, env stage.Env, cfg Config, a *txloop.Assignment) (*decider, error) {
-	d := &decider{Env: env, Config: cfg, window: newWindow(cfg.LeastWindow, chain.Lease+2*cfg.GatewayTimeout)}
+	d := &decider{Env: env, Config: cfg, allowance: newAllowance(cfg.LeastAllowance, chain.Lease+2*cfg.GatewayTimeout)}
 	d.topics.events, d.topics.status, d.topics.latest = env.Names.Of(topics.Events), env.Names.Of(topics.Status), env.Names.Of(topics.StatusLatest)
 	d.topics.requests, d.topics.state = env.Names.Of(topics.Requests), env.Names.Of(topics.State)
 	var ids []int32

@@ -21,7 +21,7 @@ type output struct {
 	quota int
 	// worked is set once the shard has been touched, and so has a step to end.
 	worked bool
-	// answered and requested list invoices, for the window.
+	// answered and requested list invoices, for the allowance.
 	answered, requested []string
 	changelog           []*kgo.Record
 	tally               tally

@@ -12,7 +12,7 @@ import (
 )
 
 // mostInStep is how many inputs a step applies, and how many chains it releases. It bounds the step's memory, and the
-// time for which a stop waits in the inbox.
+// time for which a closing event waits in the inbox.
 const mostInStep = 4500
 
 func (d *decider) Step(tx *txloop.Tx) (time.Duration, error) {
@@ -28,15 +28,15 @@ func (d *decider) Step(tx *txloop.Tx) (time.Duration, error) {
 	if err := inParallel(outputs, (*output).apply); err != nil {
 		return 0, err
 	}
-	// Requests come last, so that a stop anywhere in the batch wins.
-	d.shareWindow(outputs)
+	// Requests come last, so that a closing event anywhere in the batch wins.
+	d.shareAllowance(outputs)
 	if err := inParallel(outputs, (*output).release); err != nil {
 		return 0, err
 	}
 	for _, o := range outputs {
 		tx.Add(&o.tx)
 		for _, id := range o.requested {
-			d.window.sent(id)
+			d.allowance.sent(id)
 		}
 	}
 	// The local store changes only after the commit, so it never holds what Kafka does not.
@@ -44,7 +44,7 @@ func (d *decider) Step(tx *txloop.Tx) (time.Duration, error) {
 	return min(wait, d.untilRelease()), nil
 }
 
-// inParallel gives each shard a goroutine. Shards share no customer, and fn must leave the window and the sweep alone.
+// inParallel gives each shard a goroutine. Shards share no customer, and fn must leave the allowance and the sweep alone.
 func inParallel(outputs []*output, fn func(*output) error) error {
 	var group errgroup.Group
 	group.SetLimit(runtime.GOMAXPROCS(0))
@@ -84,20 +84,20 @@ func (o *output) apply() error {
 	return nil
 }
 
-// shareWindow deals the window's free places out evenly, so that no partition's backlog starves another's.
-func (d *decider) shareWindow(outputs []*output) {
+// shareAllowance deals the allowance's free places out evenly, so that no partition's backlog starves another's.
+func (d *decider) shareAllowance(outputs []*output) {
 	var waiting []*output
 	d.turn++
 	for i := range outputs {
 		o := outputs[(d.turn+i)%len(outputs)]
 		for _, id := range o.answered {
-			d.window.answered(id)
+			d.allowance.answered(id)
 		}
 		if d.mayRelease(o.shard) {
 			waiting = append(waiting, o)
 		}
 	}
-	for room, dealt := min(d.window.room(), mostInStep), true; dealt; {
+	for room, dealt := min(d.allowance.room(), mostInStep), true; dealt; {
 		dealt = false
 		for _, o := range waiting {
 			if room > 0 && o.shard.ready.mayExceed(o.quota) {
@@ -115,7 +115,7 @@ func (d *decider) mayRelease(sh *shard) bool {
 func (o *output) release() error {
 	sh := o.shard
 	o.worked = true
-	// An end action, or a chain that has been stopped since, makes no request and so takes no place in the window.
+	// An end action, or a chain that has been stopped since, makes no request and so takes no place in the allowance.
 	for most := max(o.quota, mostInStep/len(o.shards)); most > 0 && len(o.requested) < o.quota; most-- {
 		// The lease starts before the barrier is checked, so no stall between the two can stretch it.
 		leaseFrom := time.Now()
@@ -140,7 +140,7 @@ func (o *output) release() error {
 func (d *decider) untilRelease() time.Duration {
 	wait := txloop.Idle
 	for _, sh := range d.shards {
-		if d.mayRelease(sh) && d.window.room() > 0 {
+		if d.mayRelease(sh) && d.allowance.room() > 0 {
 			return 0
 		} else if sh.ready.mayExceed(0) {
 			wait = time.Second // the barrier's next mark, or an answer, usually comes sooner

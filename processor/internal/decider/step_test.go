@@ -14,9 +14,9 @@ import (
 )
 
 // backlog returns a decider whose shards have so many ready chains. The barrier holds the last shard back.
-func backlog(window int, ready ...int) *decider {
+func backlog(allowance int, ready ...int) *decider {
 	ends := map[int32]kadm.ListedOffset{}
-	d := &decider{window: newWindow(window, time.Minute), barrier: &barrier{marks: []mark{{time.Now(), ends}}}}
+	d := &decider{allowance: newAllowance(allowance, time.Minute), barrier: &barrier{marks: []mark{{time.Now(), ends}}}}
 	for i, n := range ready {
 		d.shards = append(d.shards, &shard{inbox: &txloop.Partition{ID: int32(i)}, ready: queue{fresh: make([]chain.Wake, n)}})
 		ends[int32(i)] = kadm.ListedOffset{Offset: int64((i + 1) / len(ready))}
@@ -29,7 +29,7 @@ func quotas(d *decider) (quotas []int) {
 	for _, sh := range d.shards {
 		outputs = append(outputs, &output{decider: d, shard: sh})
 	}
-	d.shareWindow(outputs)
+	d.shareAllowance(outputs)
 	for _, o := range outputs {
 		quotas = append(quotas, o.quota)
 	}
@@ -48,15 +48,15 @@ func TestNoPartitionsBacklogStarvesAnother(t *testing.T) {
 			}
 		}
 		if slices.Contains(total[:3], 0) {
-			t.Errorf("a window of one goes to the partitions as %v", total)
+			t.Errorf("an allowance of one goes to the partitions as %v", total)
 		}
 	})
 }
 
-func TestTheWindowHoldsAFewSecondsOfTheGatewaysWork(t *testing.T) {
+func TestTheAllowanceHoldsAFewSecondsOfTheGatewaysWork(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const perSecond = 100
-		w, sent, answered, longest := newWindow(4, time.Minute), 0, 0, 0
+		w, sent, answered, longest := newAllowance(4, time.Minute), 0, 0, 0
 		for range 10 * perSecond {
 			for range w.room() {
 				w.sent(fmt.Sprint(sent))

@@ -17,19 +17,19 @@ import (
 )
 
 const (
-	// markLife is how recent a stop can be and still miss a notice.
+	// markLife is how recent a closing event can be and still miss a notice.
 	markLife   = 5 * time.Second
 	probeEvery = 100 * time.Millisecond
 )
 
-// mark says that all that followed from the stops in Kafka at a moment lies below these offsets of dunning's inbox.
+// mark says that all that followed from the closing events in Kafka at a moment lies below these offsets of dunning's inbox.
 type mark struct {
 	// taken and asOf are that moment on the wall clock and in business time.
 	taken, asOf time.Time
 	ends        map[int32]kafkaio.Bounds
 }
 
-// barrier keeps notices back until the stops that could forbid them have come through, as they may not have after an
+// barrier keeps notices back until the closing events that could forbid them have come through, as they may not have after an
 // outage. It probes only while something is due.
 type barrier struct {
 	stage.Env
@@ -77,7 +77,7 @@ func (b *barrier) run(ctx context.Context, wake func()) {
 	}
 }
 
-// probe follows the stops through each group in turn. The order of the reads is the proof.
+// probe follows the closing events through each group in turn. The order of the reads is the proof.
 func (b *barrier) probe(ctx context.Context) (mark, error) {
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
 	defer cancel()

@@ -84,7 +84,7 @@ func (d *dunning) Step(tx *txloop.Tx) (time.Duration, error) {
 	d.outbox.collect()
 	changed := false
 	for _, sh := range d.shards {
-		// Facts come first, so that a stop anywhere in the batch wins.
+		// Facts come first, so that a closing event anywhere in the batch wins.
 		if err := errors.Join(d.apply(tx, sh, now), d.issue(tx, sh, now), d.outbox.post(tx, sh, now)); err != nil {
 			return 0, txloop.Fatal(err)
 		}
@@ -125,7 +125,7 @@ func (d *dunning) apply(tx *txloop.Tx, sh *shard, now time.Time) error {
 	return nil
 }
 
-// ripe returns the cases of a timetable that are due and that no stop on its way can concern.
+// ripe returns the cases of a timetable that are due and that no closing event on its way can concern.
 func (d *dunning) ripe(sh *shard, t *timetable, now time.Time, most int) ([]chain.Key, error) {
 	if first, err := t.due(now, 1); err != nil || len(first) == 0 {
 		return nil, err

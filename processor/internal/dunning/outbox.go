@@ -12,7 +12,7 @@ import (
 )
 
 // outbox sends mail outside any transaction, at least once. Nothing queues in it: a mail waits in its case, where a
-// stop can still reach it, until a connection is free.
+// closing event can still reach it, until a connection is free.
 type outbox struct {
 	*dunning
 	ctx      context.Context

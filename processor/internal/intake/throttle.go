@@ -14,8 +14,8 @@ import (
 // mostAhead is how many inbox records intake may get ahead of the decider before failures wait.
 const mostAhead = 4000
 
-// throttle keeps a burst of failures waiting in its own topic. In the inbox it would stand in front of the stops and the
-// gateway's results, and since no charge may overtake a stop, none would be made until the whole burst was through.
+// throttle keeps a burst of failures waiting in its own topic. In the inbox it would stand in front of the closing events and the
+// gateway's results, and since no charge may overtake a closing event, none would be made until the whole burst was through.
 type throttle struct {
 	stage.Env
 	// written is the end of what this process has put in each inbox partition.

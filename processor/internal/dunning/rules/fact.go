@@ -65,7 +65,7 @@ func FromContact(f *schemas.PaymentFailed) Fact {
 	return Fact{Kind: contactGiven, CustomerID: f.CustomerID, InvoiceID: f.InvoiceID, At: f.OccurredAt, Contact: f.Contact}
 }
 
-// FromInput picks the stops from the decider's inbox. Once a chain has ended, they cause no event of their own.
+// FromInput picks the closing events from the decider's inbox. Once a chain has ended, they cause no event of their own.
 func FromInput(in *chain.Input) (Fact, bool) {
 	if c := in.Command; c != nil && c.Order == chain.OrderStop {
 		return Fact{Kind: closed, CustomerID: c.CustomerID, InvoiceID: c.InvoiceID, At: c.OccurredAt}, true

@@ -111,7 +111,7 @@ func CallsOff(f Fact, before, after Case, now time.Time) bool {
 // close keeps only what recognises a repeated event, and so drops the contact.
 func (c Case) close() Case { return Case{Closed: true, Sequence: c.Sequence, ForgetAt: c.ForgetAt} }
 
-// plan sets WakeAt, never before now: the caller proves that it has heard of every stop up to that time.
+// plan sets WakeAt, never before now: the caller proves that it has heard of every closing event up to that time.
 func (r Rules) plan(c Case, now time.Time) Case {
 	c.WakeAt = c.ForgetAt
 	if c.Failure != nil && !c.Awaiting {

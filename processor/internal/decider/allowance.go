@@ -1,0 +1,69 @@
+package decider
+
+import (
+	"maps"
+	"strings"
+	"time"
+)
+
+// allowance limits the unanswered requests to what the gateway has answered in the last three seconds. So a request
+// waits about that long at most, far less than its lease, and a backlog waits here, where a closing event can still reach it.
+type allowance struct {
+	least int
+	// patience is when a request's place is given up for lost.
+	patience   time.Duration
+	unanswered map[string]time.Time
+	// answers counts by tick; the first is the current one, which began at since.
+	answers [6]int
+	since   time.Time
+}
+
+const (
+	tick = 500 * time.Millisecond
+	// mostUnanswered bounds the chargers' memory, and the charges that a closing event cannot call back.
+	mostUnanswered = 8000
+)
+
+func newAllowance(least int, patience time.Duration) *allowance {
+	return &allowance{least: least, patience: patience, unanswered: map[string]time.Time{}, since: time.Now()}
+}
+
+// room is how many more requests may be made now.
+func (a *allowance) room() int {
+	a.roll()
+	recent := 0
+	for _, n := range a.answers {
+		recent += n
+	}
+	// The last second counts double, so that the allowance grows quickly when a burst begins.
+	recent = max(recent, 2*(a.answers[0]+a.answers[1]))
+	return max(a.least, min(recent, mostUnanswered)) - len(a.unanswered)
+}
+
+// sent copies the id, which would otherwise keep its whole record in memory.
+func (a *allowance) sent(invoiceID string) { a.unanswered[strings.Clone(invoiceID)] = time.Now() }
+
+func (a *allowance) awaits(invoiceID string) bool {
+	a.roll()
+	_, ok := a.unanswered[invoiceID]
+	return ok
+}
+
+func (a *allowance) answered(invoiceID string) {
+	if a.awaits(invoiceID) {
+		delete(a.unanswered, invoiceID)
+		a.answers[0]++
+	}
+}
+
+func (a *allowance) roll() {
+	ticks := int(time.Since(a.since) / tick)
+	if ticks == 0 {
+		return
+	}
+	a.since = a.since.Add(time.Duration(ticks) * tick)
+	ticks = min(ticks, len(a.answers))
+	copy(a.answers[ticks:], a.answers[:])
+	clear(a.answers[:ticks])
+	maps.DeleteFunc(a.unanswered, func(_ string, sent time.Time) bool { return a.since.Sub(sent) > a.patience })
+}
