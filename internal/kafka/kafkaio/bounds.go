@@ -20,13 +20,21 @@ type Bounds struct {
 	End int64
 }
 
+// Describe returns the topics' ids and partitions as they are now, and brings the client's metadata cache up to date.
+// The cache may still describe a topic that has since been made again.
+func Describe(ctx context.Context, admin *kadm.Client, topics ...string) (kadm.TopicDetails, error) {
+	// kadm has no other way past the cache than to ask for the authorised operations too.
+	details, err := admin.ListTopics(kadm.WithAuthorizedOps(ctx), topics...)
+	return details, cmp.Or(err, details.Error())
+}
+
 // ListBounds returns the bounds of every partition of the topics.
 func ListBounds(ctx context.Context, admin *kadm.Client, topics ...string) (map[string]map[int32]Bounds, error) {
 	fail := func(err error) error {
 		return fmt.Errorf("list the offsets of %s: %w", strings.Join(topics, ", "), err)
 	}
-	meta, err := admin.Metadata(ctx, topics...)
-	if err = cmp.Or(err, meta.Topics.Error()); err != nil {
+	details, err := Describe(ctx, admin, topics...)
+	if err != nil {
 		return nil, fail(err)
 	}
 	starts, err := admin.ListStartOffsets(ctx, topics...)
@@ -41,7 +49,7 @@ func ListBounds(ctx context.Context, admin *kadm.Client, topics ...string) (map[
 	for topic, partitions := range ends {
 		bounds[topic] = map[int32]Bounds{}
 		for id, end := range partitions {
-			bounds[topic][id] = Bounds{TopicID: meta.Topics[topic].ID, Start: starts[topic][id].Offset, End: end.Offset}
+			bounds[topic][id] = Bounds{TopicID: details[topic].ID, Start: starts[topic][id].Offset, End: end.Offset}
 		}
 	}
 	return bounds, nil
@@ -49,7 +57,16 @@ func ListBounds(ctx context.Context, admin *kadm.Client, topics ...string) (map[
 
 // ListEnds returns the high watermark of every partition of the topics, or an error if any is missing.
 func ListEnds(ctx context.Context, admin *kadm.Client, topics ...string) (kadm.ListedOffsets, error) {
-	ends, err := admin.ListEndOffsets(ctx, topics...)
+	return listEnds(ctx, admin.ListEndOffsets, topics)
+}
+
+// ListStableEnds is ListEnds that stops short of open transactions, and so also of any committed record behind one.
+func ListStableEnds(ctx context.Context, admin *kadm.Client, topics ...string) (kadm.ListedOffsets, error) {
+	return listEnds(ctx, admin.ListCommittedOffsets, topics)
+}
+
+func listEnds(ctx context.Context, list func(context.Context, ...string) (kadm.ListedOffsets, error), topics []string) (kadm.ListedOffsets, error) {
+	ends, err := list(ctx, topics...)
 	if err = cmp.Or(err, ends.Error()); err != nil {
 		return nil, fmt.Errorf("list the end offsets of %s: %w", strings.Join(topics, ", "), err)
 	}

@@ -2,7 +2,6 @@
 package offsets
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/json"
@@ -98,15 +97,12 @@ func Fix(ctx context.Context, t meta.Topic, admin *kadm.Client, topicsByGroup ma
 
 // stableEnds stops short of open transactions, whose events have yet to happen.
 func stableEnds(ctx context.Context, admin *kadm.Client, names []string) (map[string]map[int32]int64, error) {
-	listed, err := admin.ListCommittedOffsets(ctx, names...)
-	if err = cmp.Or(err, listed.Error()); err != nil {
-		return nil, fmt.Errorf("list the end offsets of %s: %w", strings.Join(names, ", "), err)
+	listed, err := kafkaio.ListStableEnds(ctx, admin, names...)
+	if err != nil {
+		return nil, err
 	}
 	ends := map[string]map[int32]int64{}
 	for _, name := range names {
-		if len(listed[name]) == 0 {
-			return nil, fmt.Errorf("list the end offsets of %s: the topic is not listed yet", name)
-		}
 		ends[name] = map[int32]int64{}
 		for id, end := range listed[name] {
 			ends[name][id] = end.Offset

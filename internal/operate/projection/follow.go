@@ -120,7 +120,7 @@ func (p *Projection) resume(ctx context.Context) (map[partition]position, error)
 	}
 	limited, cancel := context.WithTimeout(ctx, 15*time.Second)
 	defer cancel()
-	bounds, err := kafkaio.ListBounds(uncached(limited), p.admin, p.sources...)
+	bounds, err := kafkaio.ListBounds(limited, p.admin, p.sources...)
 	if errors.Is(err, kerr.UnknownTopicOrPartition) {
 		return nil, errNoTopics
 	} else if err != nil {

@@ -1,7 +1,6 @@
 package projection
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -9,6 +8,8 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
+
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
 )
 
 // Freshness says how an answer compares with what Kafka held when it was asked for.
@@ -73,19 +74,16 @@ func (p *Projection) fit() bool {
 	return p.store != nil && p.store.unfit() == ""
 }
 
-// uncached gets past the client's metadata cache, which may still have the id of a topic that has been made again.
-func uncached(ctx context.Context) context.Context { return kadm.WithAuthorizedOps(ctx) }
-
 // ends returns the last stable offsets. Waiting for the high watermarks would be waiting for others' transactions.
 func (p *Projection) ends(ctx context.Context) (map[partition]position, error) {
 	ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
 	defer cancel()
-	details, err := p.admin.ListTopics(uncached(ctx), p.sources...)
-	if err = cmp.Or(err, details.Error()); err != nil {
+	details, err := kafkaio.Describe(ctx, p.admin, p.sources...)
+	if err != nil {
 		return nil, err
 	}
-	listed, err := p.admin.ListCommittedOffsets(ctx, p.sources...)
-	if err = cmp.Or(err, listed.Error()); err != nil {
+	listed, err := kafkaio.ListStableEnds(ctx, p.admin, p.sources...)
+	if err != nil {
 		return nil, err
 	}
 	ends := map[partition]position{}

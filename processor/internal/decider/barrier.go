@@ -118,7 +118,7 @@ func (b *barrier) probe(ctx context.Context) error {
 	}
 	delete(closing, metaTopic)
 	if b.ignoreOpen {
-		if closing, err = b.stableEnds(ctx, closing); err != nil {
+		if closing, err = kafkaio.ListStableEnds(ctx, b.Admin, slices.Collect(maps.Keys(closing))...); err != nil {
 			return err
 		}
 	}
@@ -142,15 +142,6 @@ func (b *barrier) probe(ctx context.Context) error {
 
 const slowIntakeAdvice = "check that it is running and keeping up; if a producer holds transactions open for seconds, " +
 	"shorten them or see kafka.ignore_open_transactions"
-
-// stableEnds stops short of open transactions, and so also of any committed record that lies behind one.
-func (b *barrier) stableEnds(ctx context.Context, ends kadm.ListedOffsets) (kadm.ListedOffsets, error) {
-	stable, err := b.Admin.ListCommittedOffsets(ctx, slices.Collect(maps.Keys(ends))...)
-	if err = cmp.Or(err, stable.Error()); err != nil || len(stable) != len(ends) {
-		return nil, fmt.Errorf("list the input topics' last stable offsets: %w", cmp.Or[error](err, kerr.UnknownTopicOrPartition))
-	}
-	return stable, nil
-}
 
 func (b *barrier) readPause(ctx context.Context, end int64) error {
 	if end == b.metaEnd {
