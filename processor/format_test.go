@@ -15,6 +15,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/lab/testkit"
 	"github.com/recoup/recoup/internal/lab/testkit/rig"
 	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor"
@@ -101,9 +102,30 @@ func loadSample(r *rig.Rig, path string) {
 		if s.Topic == topics.State {
 			wantNoFieldLost(r, s)
 		}
+		wantSameBytes(r, s)
 		records = append(records, record)
 	}
 	r.Must(client.ProduceSync(r.T.Context(), records...).FirstErr())
+}
+
+// wantSameBytes requires that a packed record is written today as it was then.
+func wantSameBytes(r *rig.Rig, s stored) {
+	const packed = 2
+	if s.Value[0] != packed {
+		return
+	}
+	var again []byte
+	switch s.Topic {
+	case topics.State:
+		again = wire.AppendState(nil, new(testkit.Must(wire.DecodeState(chain.Key{}, s.Value))))
+	case topics.Requests:
+		again = testkit.Must(wire.Encode(testkit.Must(wire.Decode[chain.Request](s.Value))))
+	default:
+		again = testkit.Must(wire.Encode(testkit.Must(wire.Decode[chain.Input](s.Value))))
+	}
+	if !bytes.Equal(again, s.Value) {
+		r.T.Errorf("a record of %s was\n%x\nand is now written as\n%x", s.Topic, s.Value, again)
+	}
 }
 
 // wantNoFieldLost catches a field with a new name or number, which would otherwise be read as absent.

@@ -1,10 +1,11 @@
 package pack
 
 import (
-	"encoding/binary"
 	"math"
 	"slices"
 	"time"
+
+	"google.golang.org/protobuf/encoding/protowire"
 )
 
 // String is a field of text.
@@ -19,11 +20,12 @@ func String[T ~string](c *Coder, number int, value *T) {
 }
 
 func (c *Coder) putString(number int, s string) {
-	c.data = append(binary.AppendUvarint(appendTag(c.data, number, sized), uint64(len(s))), s...)
+	c.putTag(number, sized)
+	c.data = protowire.AppendString(c.data, s)
 }
 
 func (c *Coder) string() string {
-	start := c.take(c.uint())
+	start := c.content()
 	s := c.text[start:c.at]
 	c.next()
 	return s
@@ -41,13 +43,15 @@ func Int[T ~int | ~int64](c *Coder, number int, value *T) {
 }
 
 func (c *Coder) putInt(number int, n int64) {
-	c.data = binary.AppendVarint(appendTag(c.data, number, varint), n)
+	c.putTag(number, varint)
+	c.data = protowire.AppendVarint(c.data, protowire.EncodeZigZag(n))
 }
 
 func (c *Coder) int() int64 {
-	zigzag := c.uint()
+	zigzag, n := protowire.ConsumeVarint(c.rest())
+	c.advance(n)
 	c.next()
-	return int64(zigzag>>1) ^ -int64(zigzag&1)
+	return protowire.DecodeZigZag(zigzag)
 }
 
 // Bool is a flag.
@@ -65,12 +69,13 @@ func Bool(c *Coder, number int, value *bool) {
 func Float(c *Coder, number int, value *float64) {
 	if !c.reading {
 		if bits := math.Float64bits(*value); bits != 0 {
-			c.data = binary.LittleEndian.AppendUint64(appendTag(c.data, number, fixed64), bits)
+			c.putTag(number, fixed64)
+			c.data = protowire.AppendFixed64(c.data, bits)
 		}
 	} else if c.has(number, fixed64) {
-		if start := c.take(8); !c.broken {
-			*value = math.Float64frombits(binary.LittleEndian.Uint64(c.data[start:]))
-		}
+		bits, n := protowire.ConsumeFixed64(c.rest())
+		*value = math.Float64frombits(bits)
+		c.advance(n)
 		c.next()
 	}
 }

@@ -5,11 +5,11 @@
 package pack
 
 import (
-	"encoding/binary"
 	"errors"
-	"math/bits"
 	"slices"
 	"sync"
+
+	"google.golang.org/protobuf/encoding/protowire"
 )
 
 // Fields lists the fields of a T.
@@ -26,17 +26,15 @@ type Coder struct {
 	at, end int
 	// number and kind are those of the field at the cursor. number is zero at the end, and after an error.
 	number int
-	kind   kind
+	kind   protowire.Type
 	broken bool
 }
 
-// kind is how a field's value is laid out.
-type kind byte
-
+// The layouts that a field's value can have.
 const (
-	varint  kind = 0
-	fixed64 kind = 1
-	sized   kind = 2
+	varint  = protowire.VarintType
+	fixed64 = protowire.Fixed64Type
+	sized   = protowire.BytesType
 )
 
 var coders = sync.Pool{New: func() any { return new(Coder) }}
@@ -77,48 +75,44 @@ func Unmarshal[T any](data []byte, value *T, fields Fields[T]) error {
 	return nil
 }
 
-func appendTag(b []byte, number int, k kind) []byte {
-	return binary.AppendUvarint(b, uint64(number)<<3|uint64(k))
+func (c *Coder) putTag(number int, k protowire.Type) {
+	c.data = protowire.AppendTag(c.data, protowire.Number(number), k)
 }
 
 // open starts a sized field, and returns where its content begins.
 func (c *Coder) open(number int) int {
-	c.data = append(appendTag(c.data, number, sized), 0)
+	c.putTag(number, sized)
+	c.data = append(c.data, 0)
 	return len(c.data)
 }
 
 // close fills in the size, for which open left one byte.
 func (c *Coder) close(start int) {
-	size := len(c.data) - start
-	if extra := (bits.Len(uint(size)) - 1) / 7; extra > 0 {
+	size := uint64(len(c.data) - start)
+	if extra := protowire.SizeVarint(size) - 1; extra > 0 {
 		c.data = append(c.data, make([]byte, extra)...)
 		copy(c.data[start+extra:], c.data[start:])
 	}
-	binary.PutUvarint(c.data[start-1:], uint64(size))
+	protowire.AppendVarint(c.data[:start-1], size)
 }
 
 func (c *Coder) fail() { c.broken, c.at, c.number = true, c.end, 0 }
 
-func (c *Coder) uint() uint64 {
-	if c.at < c.end && c.data[c.at] < 0x80 {
-		c.at++
-		return uint64(c.data[c.at-1])
-	}
-	n, size := binary.Uvarint(c.data[c.at:c.end])
-	if c.at += max(size, 0); size <= 0 {
+// rest is what is left of the struct in hand.
+func (c *Coder) rest() []byte { return c.data[c.at:c.end] }
+
+// advance moves past what one of protowire's Consume functions has read.
+func (c *Coder) advance(n int) {
+	if c.at += n; n < 0 {
 		c.fail()
 	}
-	return n
 }
 
-// take moves past size bytes, and returns where they began.
-func (c *Coder) take(size uint64) (start int) {
-	if size > uint64(c.end-c.at) {
-		c.fail()
-		return c.at
-	}
-	c.at += int(size)
-	return c.at - int(size)
+// content moves past a sized value, and returns where its content began.
+func (c *Coder) content() (start int) {
+	content, n := protowire.ConsumeBytes(c.rest())
+	c.advance(n)
+	return c.at - len(content)
 }
 
 // next reads the tag that follows a value.
@@ -127,24 +121,17 @@ func (c *Coder) next() {
 		c.number = 0
 		return
 	}
-	last, tag := max(c.number, 1), c.uint()
+	number, kind, n := protowire.ConsumeTag(c.rest())
 	// A field out of order would be passed over, and so be read as absent.
-	if c.number, c.kind = int(tag>>3), kind(tag&7); c.number < last || c.broken {
+	if n < 0 || int(number) < c.number || kind != varint && kind != fixed64 && kind != sized {
 		c.fail()
+		return
 	}
+	c.at, c.number, c.kind = c.at+n, int(number), kind
 }
 
 func (c *Coder) skip() {
-	switch c.kind {
-	case varint:
-		c.uint()
-	case fixed64:
-		c.take(8)
-	case sized:
-		c.take(c.uint())
-	default:
-		c.fail()
-	}
+	c.advance(protowire.ConsumeFieldValue(protowire.Number(c.number), c.kind, c.rest()))
 	c.next()
 }
 
@@ -157,7 +144,7 @@ func (c *Coder) seek(number int) bool {
 }
 
 // has is seek for a field of one kind.
-func (c *Coder) has(number int, k kind) bool {
+func (c *Coder) has(number int, k protowire.Type) bool {
 	if c.seek(number) && c.kind != k {
 		c.fail()
 	}
@@ -176,7 +163,7 @@ func readStruct[T any](c *Coder, value *T, fields Fields[T]) {
 // readNested reads the sized field at the cursor as a struct.
 func readNested[T any](c *Coder, value *T, fields Fields[T]) {
 	number, end := c.number, c.end
-	start := c.take(c.uint())
+	start := c.content()
 	c.at, c.end = start, c.at
 	readStruct(c, value, fields)
 	c.number, c.end = number, end
