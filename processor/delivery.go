@@ -25,7 +25,7 @@ type Delivery struct {
 	dunningMetrics *dunning.Metrics
 }
 
-// Webhook is one endpoint. docs/guides/webhooks.md describes its settings.
+// Webhook is one endpoint. docs/reference/settings.md describes its settings.
 type Webhook = webhook.Endpoint
 
 func (d *Delivery) validate() error {

@@ -12,7 +12,7 @@ import (
 	"github.com/recoup/recoup/processor/internal/stage"
 )
 
-// Dunning is the notices that customers get about an unpaid invoice. docs/guides/dunning.md describes its settings.
+// Dunning is the notices that customers get about an unpaid invoice. docs/reference/settings.md describes its settings.
 type Dunning struct {
 	Enabled bool `yaml:"enabled"`
 	// Reminders count from the failure. Nil is 3, 7 and 12 days; an empty list is none.

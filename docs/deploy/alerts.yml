@@ -1,4 +1,4 @@
-# Prometheus alert rules for recoup. docs/operating/operations.md says what to do for each, under its name.
+# Prometheus alert rules for recoup. docs/operating/alerts.md says what to do for each, under its name.
 # Scrape every process with the job name "recoup". With several deployments, give each a job that starts with it.
 #
 # No rule reads consumer lag: on a delay bucket, lag is records that are not due yet.

@@ -1,4 +1,4 @@
-# A starting point for production. docs/operating/operations.md takes it from watching to charging.
+# A starting point for production. docs/operating/deploying.md takes it from watching to charging.
 data_dir: /var/lib/recoup         # one for each process; it may be deleted
 listen: 0.0.0.0:8080              # plain HTTP: put TLS in front of it
 api_token: ${RECOUP_API_TOKEN}

@@ -38,7 +38,8 @@ func served(registry *prometheus.Registry) map[string][]string {
 func TestTheAlertsTheDashboardAndTheGuideUseOnlyWhatIsServed(t *testing.T) {
 	t.Parallel()
 	labels := served(newSite(rig.New(t)).start("dunning: {enabled: true}").Registry())
-	guide, alerts := document(t, "operating/operations.md"), document(t, "deploy/alerts.yml")
+	reference, runbook := document(t, "reference/metrics.md"), document(t, "operating/alerts.md")
+	alerts, guide := document(t, "deploy/alerts.yml"), reference+runbook+document(t, "operating/deploying.md")
 
 	selector := regexp.MustCompile(`(?:by \(([\w, ]+)\) \((?:\w+\()?)?\b((?:recoup|process)_\w+)(?:\{(.*?)\})?`)
 	values := regexp.MustCompile(`\\?".*?\\?"`)
@@ -61,14 +62,14 @@ func TestTheAlertsTheDashboardAndTheGuideUseOnlyWhatIsServed(t *testing.T) {
 		}
 	}
 	for metric := range labels {
-		if strings.HasPrefix(metric, "recoup_") && !strings.Contains(guide, "`"+metric+"`") {
-			t.Errorf("the guide does not describe %s", metric)
+		if strings.HasPrefix(metric, "recoup_") && !strings.Contains(reference, "`"+metric+"`") {
+			t.Errorf("metrics.md does not describe %s", metric)
 		}
 	}
 	tests := document(t, "deploy/alerts.test.yml")
 	for _, alert := range regexp.MustCompile(`alert: (\w+)`).FindAllStringSubmatch(alerts, -1) {
-		if !strings.Contains(guide, "### "+alert[1]+"\n") || !strings.Contains(tests, `"`+alert[1]+`"`) {
-			t.Errorf("%s needs a section in the guide, and a test", alert[1])
+		if !strings.Contains(runbook, "### "+alert[1]+"\n") || !strings.Contains(tests, `"`+alert[1]+`"`) {
+			t.Errorf("%s needs a section in alerts.md, and a test", alert[1])
 		}
 	}
 }

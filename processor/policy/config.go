@@ -8,7 +8,7 @@ import (
 )
 
 // Config is the policy section of the configuration. The zero value is the progressive preset with retries off.
-// docs/concepts/policies.md describes every key.
+// docs/reference/settings.md describes every key.
 type Config struct {
 	// Enabled allows charges. Without it statuses are published and nothing is retried, whatever the rules say.
 	Enabled  bool `yaml:"enabled"`

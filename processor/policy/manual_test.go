@@ -12,11 +12,15 @@ import (
 
 func readManual(t *testing.T) string {
 	t.Helper()
-	text, err := os.ReadFile("../../docs/concepts/policies.md")
-	if err != nil {
-		t.Fatal(err)
+	var pages []byte
+	for _, name := range []string{"policies.md", "declines.md"} {
+		text, err := os.ReadFile("../../docs/concepts/" + name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		pages = append(pages, text...)
 	}
-	return strings.ReplaceAll(string(text), "\r\n", "\n")
+	return strings.ReplaceAll(string(pages), "\r\n", "\n")
 }
 
 func TestTheManualsExamplesLoad(t *testing.T) {
