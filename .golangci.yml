@@ -43,6 +43,7 @@ linters:
             - "${base-path}/processor/chain/**"
             - "${base-path}/processor/gateway/*.go"
             - "${base-path}/internal/record/pack/**"
+            - "${base-path}/internal/base/money/**"
             - "${base-path}/processor/internal/dunning/rules/**"
             - "!$test"
           deny:
@@ -117,18 +118,36 @@ linters:
               desc: *binary
             - pkg: github.com/recoup/recoup/internal/files/eventfile
               desc: *binary
+            - pkg: github.com/recoup/recoup/internal/operate
+              desc: *binary
+            - pkg: github.com/recoup/recoup/internal/config
+              desc: *binary
+        base:
+          list-mode: lax
+          files: ["${base-path}/internal/base/**", "!$test"]
+          deny:
+            - pkg: github.com/recoup/recoup
+              desc: every wing may import base, so it imports nothing of recoup
+        ingest:
+          list-mode: lax
+          files: ["${base-path}/internal/ingest/**", "!$test"]
+          deny:
+            - pkg: github.com/recoup/recoup/internal/provider
+              desc: ingest owns the interface that providers implement, and knows none of them
         product:
           list-mode: lax
-          files: [$all, "!$test", "!${base-path}/internal/lab/testkit/**"]
+          files: [$all, "!$test", "!${base-path}/internal/lab/**"]
           deny:
-            - pkg: github.com/recoup/recoup/internal/lab/testkit
-              desc: the test kit links the testing package into whatever imports it
+            - pkg: github.com/recoup/recoup/internal/lab
+              desc: &unshipped benchmarks, fakes and the test kit are not shipped
+            - pkg: github.com/recoup/recoup/internal/provider/stripe/stripefake
+              desc: *unshipped
 
   exclusions:
     presets: [std-error-handling]
     rules:
       - linters: [forbidigo]
-        path-except: ^(schemas|classifier|processor/policy|processor/chain|processor/internal/dunning/rules)/
+        path-except: ^(schemas|classifier|processor/policy|processor/chain|processor/internal/dunning/rules|internal/record/pack|internal/base/money)/
       # A test's requests and clocks end with the test.
       - linters: [forbidigo, noctx]
         path: _test\.go$
