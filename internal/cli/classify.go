@@ -25,7 +25,7 @@ func (a *app) classifyCommand() *cobra.Command {
 	decline, method, flags := &schemas.Decline{}, &schemas.PaymentMethod{ID: "pm"}, cmd.Flags()
 	flags.StringVar((*string)(&decline.Vocabulary), "vocabulary", "", "whose list the code is from, such as adyen or iso8583")
 	flags.StringVar(&decline.NetworkCode, "network-code", "", "the card network's response code")
-	flags.StringVar(&decline.AdviceCode, "advice", "", "the advice code")
+	flags.StringVar(&decline.AdviceCode, "advice", "", "the network's or the gateway's advice on retrying, such as 03")
 	flags.StringVar(&method.Network, "network", "", "the card's network, such as visa")
 	flags.StringVar((*string)(&method.Type), "method", "", "the kind of payment method, such as card or sepa")
 	asJSON := flags.Bool("json", false, "print JSON")

@@ -55,6 +55,9 @@ func Run(ctx context.Context, args []string, streams Streams) int {
 	return 1
 }
 
+// Commands returns the tree of commands, for the checks that describe it.
+func Commands() *cobra.Command { return new(app).root() }
+
 func (a *app) root() *cobra.Command {
 	root := group("recoup", "Win back failed subscription payments, on your own Kafka", slices.Concat(
 		[]*cobra.Command{

@@ -15,10 +15,10 @@ import (
 
 func fileFlags(cmd *cobra.Command) *eventfile.Options {
 	o, flags := &eventfile.Options{}, cmd.Flags()
-	flags.StringVar(&o.Encoding, "encoding", "", "the file's code page, such as windows-1250")
-	flags.StringVar(&o.DateOrder, "date-order", "", "how to read 03/04/2027: dmy or mdy")
-	flags.StringVar(&o.Amounts, "amounts", "", "whether amounts are minor (1999) or major (19.99) units")
-	flags.StringVar(&o.Timezone, "timezone", "", "the zone of times that name none, such as Europe/Paris")
+	flags.StringVar(&o.Encoding, "encoding", "", "the code page of a file that is not Unicode, such as windows-1250 or shift_jis")
+	flags.StringVar(&o.DateOrder, "date-order", "", "how to read dates such as 03/04/2027 or 13/04/27: dmy or mdy")
+	flags.StringVar(&o.Amounts, "amounts", "", "whether amounts are minor (1999) or major (19.99) units; plain digits default to minor")
+	flags.StringVar(&o.Timezone, "timezone", "", "the IANA zone of times that name none, such as Europe/Paris")
 	return o
 }
 

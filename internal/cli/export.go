@@ -16,13 +16,13 @@ func (a *app) exportCommand() *cobra.Command {
 		Use:   "export [events|chains]",
 		Short: "Write the events, or one row for each chain, for other tools",
 		Long: "Write the recovery events (the default), or one row for each chain, as Parquet, Avro, CSV or JSON Lines.\n" +
-			"It joins no consumer group. The range selects chains by when they failed.",
+			"It joins no consumer group. A chain in the range brings all its events, however late.",
 		Example:   "  recoup export chains --config recoup.yaml --out chains.parquet\n  recoup export --events events.jsonl --format csv",
 		Args:      cobra.MatchAll(cobra.MaximumNArgs(1), cobra.OnlyValidArgs),
 		ValidArgs: []string{"events", "chains"},
 	}
 	source := a.replayFlags(cmd)
-	out := cmd.Flags().StringP("out", "o", "-", "the `file` to write")
+	out := cmd.Flags().StringP("out", "o", "-", "the `file` to write, which is replaced only once the new one is whole; - is standard output")
 	name := cmd.Flags().String("format", "", "parquet, avro, csv or jsonl (default: by the ending of --out, or else jsonl)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		format, err := archive.ChooseFormat(*name, *out)

@@ -27,13 +27,13 @@ func (a *app) gatewayCheckCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "check URL",
 		Short: "Check that a test instance of your gateway keeps the protocol",
-		Long: "Check that a test instance of your gateway keeps the protocol. It sends real charges, for made-up invoices\n" +
-			"unless --invoices names some. The token, signing secret, TLS files and timeout come from --config.",
+		Long: "Check that a test instance of your gateway keeps the protocol. It sends real charges, by default for made-up\n" +
+			"invoices of USD 1.00 whose ids start with in_check_. The token, signing secret, TLS files and timeout come from --config.",
 		Args: cobra.ExactArgs(1),
 	}
 	flags := cmd.Flags()
-	isTest := flags.Bool("test-instance", false, "confirm that a URL on another host moves no real money")
-	path := flags.String("invoices", "", "a `file` of payment.failed events whose invoices the instance knows")
+	isTest := flags.Bool("test-instance", false, "confirm that the URL moves no real money; required unless it is on loopback")
+	path := flags.String("invoices", "", "a `file` of payment.failed events for 10 to 15 unpaid invoices that the instance knows")
 	options := fileFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		f, err := a.config()

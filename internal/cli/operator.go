@@ -103,7 +103,7 @@ func (r *remote) warnIfBehind(stamp api.Stamp) {
 
 // owned adds the flag that tells apart two customers' ids, and returns the call about one of them.
 func owned(cmd *cobra.Command, collection string) func(id string) api.Call {
-	customer := cmd.Flags().String("customer-id", "", "the customer's `id`, needed only if several have this "+collection[:len(collection)-1]+" id")
+	customer := cmd.Flags().String("customer-id", "", "whose it is, if several customers share the `id`")
 	cmd.Args = cobra.MatchAll(cobra.ExactArgs(1), func(_ *cobra.Command, ids []string) error {
 		if ids[0] == "" {
 			return errors.New("the id is empty")

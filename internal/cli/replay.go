@@ -31,10 +31,10 @@ type replay struct {
 
 func (a *app) replayFlags(cmd *cobra.Command) *replay {
 	r, flags := &replay{app: a}, cmd.Flags()
-	flags.StringVar(&r.path, "events", "", "read this `file` (JSON Lines, Parquet or Avro; - for standard input) and not Kafka")
-	flags.Var(rangeEnd{&r.selected.From}, "from", "only the chains that failed at or after this date (UTC) or time")
-	flags.Var(rangeEnd{&r.selected.To}, "to", "only the chains that failed before this date (UTC) or time")
-	flags.BoolVar(&r.lenient, "skip-unreadable", false, "pass over records that are not recovery events, and count them")
+	flags.StringVar(&r.path, "events", "", "read this `file` from tail, simulate or export (not CSV) in place of Kafka; - is standard input, but not for Parquet")
+	flags.Var(rangeEnd{&r.selected.From}, "from", "only the chains that failed at or after this month or date (UTC), or RFC 3339 time")
+	flags.Var(rangeEnd{&r.selected.To}, "to", "only the chains that failed before this month, date or time")
+	flags.BoolVar(&r.lenient, "skip-unreadable", false, "count and pass over records that are not recovery events, rather than fail at the first")
 	return r
 }
 

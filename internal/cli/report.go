@@ -23,12 +23,12 @@ func (a *app) reportCommand() *cobra.Command {
 		Use:   "report",
 		Short: "Show what was recovered, lost and is still open",
 		Long: "Replay recovery.events, or a file of them, and show what was recovered, lost and is still open.\n" +
-			"It joins no consumer group. The range selects chains by when they failed.",
+			"It joins no consumer group. A chain in the range brings all its events, however late.",
 		Example: "  recoup report --config recoup.yaml --from 2027-03-01 --to 2027-04-01\n  recoup report --events events.jsonl --out report.html",
 		Args:    cobra.NoArgs,
 	}
 	source := a.replayFlags(cmd)
-	out := cmd.Flags().StringP("out", "o", "-", "the `file` to write")
+	out := cmd.Flags().StringP("out", "o", "-", "the `file` to write, which is replaced only once the new one is whole; - is standard output")
 	format := cmd.Flags().String("format", "", "table, json, csv or html (default: by the ending of --out, or else table)")
 	asJSON := cmd.Flags().Bool("json", false, "the same as --format json")
 	cmd.MarkFlagsMutuallyExclusive("format", "json")

@@ -49,12 +49,12 @@ func (a *app) simulateCommand() *cobra.Command {
 	}
 	s.options = fileFlags(cmd)
 	flags := cmd.Flags()
-	flags.StringVar(&s.in, "events", "", "the `file` of payment.failed events, or - for standard input")
-	flags.StringVarP(&s.out, "out", "o", "", "the `file` for the recovery events of --config, as JSON lines, or - for standard output")
-	flags.StringVar(&s.world, "world", "", "the loopback `URL` of a server that speaks the HTTP gateway protocol")
+	flags.StringVar(&s.in, "events", "", "the `file` of payment.failed events, which are held in memory; - is standard input")
+	flags.StringVarP(&s.out, "out", "o", "", "the `file` for the recovery events of --config, as JSON lines by customer; - is standard output")
+	flags.StringVar(&s.world, "world", "", "the loopback `URL` of a stand-in gateway, which gets virtual time in attempt_at; the configured gateway's port is refused")
 	flags.Uint64Var(&s.Seed, "seed", 1, "seeds the sandbox's issuers and the attempts' ids")
 	flags.IntVar(&s.Concurrency, "concurrency", 4, "how many calls to the world at once; it does not change the result")
-	flags.StringArrayVar(&s.others, "compare", nil, "another configuration `file` to run on the same failures; may be repeated")
+	flags.StringArrayVar(&s.others, "compare", nil, "another configuration `file`, to show its lift over --config with a 95% interval; may be repeated")
 	_ = cmd.MarkFlagRequired("events") // it fails only for an unknown flag
 	cmd.MarkFlagsOneRequired("out", "compare")
 	return cmd

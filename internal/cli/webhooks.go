@@ -81,7 +81,11 @@ func printLines[T any](a *app, values []T) error {
 }
 
 func (a *app) webhooksList() *cobra.Command {
-	cmd := &cobra.Command{Use: "list", Short: "List the endpoints and their health", Args: cobra.NoArgs}
+	cmd := &cobra.Command{
+		Use: "list", Short: "List the endpoints and their health", Args: cobra.NoArgs,
+		Long: "Show each endpoint as new, healthy, failing or disabled.\n" +
+			"BEHIND counts offsets, so it includes transaction markers and filtered events.",
+	}
 	asJSON := cmd.Flags().Bool("json", false, "print JSON lines")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		return a.withRelay(cmd.Context(), nil, func(_ *cluster, relay webhook.Cluster, endpoints []webhook.Endpoint) error {
@@ -108,7 +112,7 @@ func (a *app) webhooksList() *cobra.Command {
 func (a *app) webhooksLog() *cobra.Command {
 	cmd := &cobra.Command{Use: "log [NAME...]", Short: "Show the latest attempts of the delivery log"}
 	var query webhook.Query
-	since := cmd.Flags().String("since", "7d", "how far back: a duration, a date or a `time`")
+	since := cmd.Flags().String("since", "7d", "how far back: a duration, a UTC date or an RFC 3339 `time`")
 	cmd.Flags().StringVar(&query.ID, "id", "", "only this event, invoice, subscription or customer")
 	cmd.Flags().BoolVar(&query.Failed, "failed", false, "only the attempts that did not deliver")
 	cmd.Flags().IntVar(&query.Limit, "limit", 100, "the most attempts to show; 0 is all")
@@ -178,11 +182,11 @@ func (a *app) webhooksReplay() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "replay NAME [EVENT_ID]",
 		Short: "Send one event again, or all that failed since a time",
-		Long: "Send an endpoint one event again, or with --since every event whose latest attempt failed.\n" +
-			"An event keeps its webhook-id, and gets the whole retry schedule again.",
+		Long: "Send an endpoint any one event of the whole history, or with --since every event whose latest attempt failed.\n" +
+			"An event keeps its webhook-id, and gets the whole retry schedule again. One that still waits for a retry arrives twice.",
 		Args: cobra.RangeArgs(1, 2),
 	}
-	sinceText := cmd.Flags().String("since", "", "replay what failed since: a duration, a date or a `time`")
+	sinceText := cmd.Flags().String("since", "", "replay what failed since then: a duration, a UTC date or an RFC 3339 `time`")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx, name, one := cmd.Context(), args[0], len(args) == 2
 		if one == (*sinceText != "") {
