@@ -49,9 +49,6 @@ func inputFromJSON(kind Kind, text []byte) (Input, error) {
 func parseInput(kind Kind, text []byte) (Input, error) {
 	switch kind {
 	case KindPaymentFailed:
-		if e := plainFailure(text); e != nil {
-			return Input{Failed: e}, nil
-		}
 		e, err := parseFailed(text)
 		return Input{Failed: e}, err
 	case KindPaymentSucceeded:

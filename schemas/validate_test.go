@@ -186,7 +186,7 @@ func TestLargestEventFitsTheInternalTopics(t *testing.T) {
 
 func BenchmarkDecodeInput(b *testing.B) {
 	full := fullInputs()[0]
-	for name, value := range map[string][]byte{"avro": must(EncodeInput(full, Avro)), "json": must(EncodeInput(full, JSON)), "plain": plainSample()} {
+	for name, value := range map[string][]byte{"avro": must(EncodeInput(full, Avro)), "json": must(EncodeInput(full, JSON))} {
 		b.Run(name, func(b *testing.B) {
 			b.ReportAllocs()
 			for b.Loop() {

@@ -2,6 +2,9 @@
 //
 // A type has one function that lists its fields, in rising order of their numbers, and it serves for both writing and
 // reading. The bytes are Protocol Buffers' wire format: a zero value is left out, and an unknown field is skipped.
+//
+// protowire does the encoding. The rest is kept because it gains more than 5% on the whole pipeline: 42% more recoveries
+// a second than CBOR by reflection. docs/operating/performance.md has the method.
 package pack
 
 import (

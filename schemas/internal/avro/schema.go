@@ -1,5 +1,9 @@
 // Package avro adds to goavro what it lacks: reading by field name under another schema, bounds on what a record
 // may cost to read, and the fingerprint that the Avro specification defines.
+//
+// Append and Read do by hand what goavro does by way of maps, and are tested against it. They are kept because each
+// gains more than 5% on the whole pipeline: Append 13% more recoveries a second, and Read 21% when the input is Avro.
+// docs/operating/performance.md has the method.
 package avro
 
 import (
