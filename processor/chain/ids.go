@@ -11,8 +11,8 @@ import (
 	"github.com/recoup/recoup/schemas"
 )
 
-// AttemptID is the idempotency key of an invoice's attempt. It depends on nothing else, so that even a chain that
-// started over, with all state lost, could not capture under a new key what it had captured under an old one.
+// AttemptID is the idempotency key of an invoice's attempt. It depends on nothing else, so a chain that starts over,
+// with its state lost, repeats its old keys. That is no full defence: a key that was abandoned unsent is still good.
 func AttemptID(invoiceID string, ordinal int) string {
 	return derive("att_", invoiceID, strconv.Itoa(ordinal))
 }

@@ -18,7 +18,7 @@ export async function overviewPage(_, query, charging) {
       h('.page-head', h('h1', 'Overview', o.sandbox && o.retries_enabled && pill('plain', 'Sandbox: no money moves')), choices.length > 1 && tabs('Currency', choices)),
       currency ? money(currency, o.now) : h('section.card', empty('No payment has failed yet',
         'Each event on ', h('code', 'payment.failed'), ' shows here at once.',
-        o.sandbox && [' To try one, run ', h('code', 'recoup send docs/examples/failure.json'), '.'])),
+        o.sandbox && [' To try one, run ', h('code', 'recoup send'), ' as the README shows.'])),
       h('.grid.thirds', dueCard(o, due), bucketsCard(buckets), healthCard(o, hooks, pauses)),
     ],
   };
