@@ -41,7 +41,8 @@ func load(ctx context.Context, dir, scratch string) (t *tree, err error) {
 	if t.scratch, err = os.MkdirTemp(scratch, ""); err != nil {
 		return nil, err
 	}
-	all, err := t.run(ctx, "go", "list", "./...")
+	// This compiles too, so that a compiler's error is not buried in the next command's JSON.
+	all, err := t.run(ctx, "go", "list", "-export", "./...")
 	if err != nil {
 		return nil, err
 	}
