@@ -1,4 +1,5 @@
-// Package lab runs real recoup processes and real brokers on loopback, for the fault run and the benchmarks.
+// Package lab runs real recoup processes and real brokers on loopback, for the fault run, the upgrade run and the
+// benchmarks.
 package lab
 
 import (
@@ -19,8 +20,7 @@ import (
 
 // Lab is a scratch folder with a freshly built recoup in it.
 type Lab struct {
-	Dir    string
-	binary string
+	Dir, Binary string
 
 	mu        sync.Mutex
 	processes []*Process
@@ -46,8 +46,8 @@ func run(limit time.Duration, fn func(context.Context, *Lab) error) error {
 	if err != nil {
 		return err
 	}
-	l := &Lab{Dir: dir, binary: filepath.Join(dir, "recoup")}
-	if _, err = Output(exec.CommandContext(ctx, "go", "build", "-o", l.binary, "./cmd/recoup")); err == nil {
+	l := &Lab{Dir: dir, Binary: filepath.Join(dir, "recoup")}
+	if _, err = Output(exec.CommandContext(ctx, "go", "build", "-o", l.Binary, "./cmd/recoup")); err == nil {
 		err = fn(ctx, l)
 	}
 	for _, p := range l.processes {
@@ -65,6 +65,14 @@ func (l *Lab) Kafka(ctx context.Context, args ...string) (string, error) {
 	cmd := exec.CommandContext(ctx, ".ci/kafka", args...)
 	cmd.Env = append(os.Environ(), "KAFKA_DIR="+filepath.Join(l.Dir, "kafka"), "KAFKA_PORT="+cmp.Or(os.Getenv("KAFKA_PORT"), "19392"))
 	return Output(cmd)
+}
+
+// Sleep waits for d, or until ctx ends.
+func Sleep(ctx context.Context, d time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
 }
 
 // Output runs a command and returns its standard output. An error quotes its standard error.

@@ -21,18 +21,21 @@ import (
 // Process is a program that can be stopped and started again. Its output is added to a file in the lab's folder.
 type Process struct {
 	Name string
+	// Binary is the program that the next Start runs.
+	Binary string
 	// DataDir and URL are set for recoup.
 	DataDir, URL string
 
-	args    []string
-	logPath string
-	cmd     *exec.Cmd
-	done    chan struct{}
+	args                []string
+	logPath, configPath string
+	logStart            int64
+	cmd                 *exec.Cmd
+	done                chan struct{}
 }
 
 // Command returns any program as a Process that has not started.
 func (l *Lab) Command(name string, args ...string) *Process {
-	p := &Process{Name: name, args: args, logPath: filepath.Join(l.Dir, name+".log")}
+	p := &Process{Name: name, Binary: args[0], args: args[1:], logPath: filepath.Join(l.Dir, name+".log")}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.processes = append(l.processes, p)
@@ -46,9 +49,19 @@ func (l *Lab) NewProcess(name, config string, flags ...string) (*Process, error)
 		return nil, err
 	}
 	path := filepath.Join(l.Dir, name+".yaml")
-	p := l.Command(name, append([]string{l.binary, "run", "--config", path}, flags...)...)
-	p.DataDir, p.URL = filepath.Join(l.Dir, name), "http://"+address
-	return p, os.WriteFile(path, fmt.Appendf(nil, "data_dir: %s\nlisten: %s\n%s", p.DataDir, address, config), 0o600)
+	p := l.Command(name, append([]string{l.Binary, "run", "--config", path}, flags...)...)
+	p.DataDir, p.URL, p.configPath = filepath.Join(l.Dir, name), "http://"+address, path
+	return p, p.Configure(config)
+}
+
+// Configure replaces the file of a `recoup run`, less data_dir and listen.
+func (p *Process) Configure(config string) error {
+	return os.WriteFile(p.configPath, fmt.Appendf(nil, "data_dir: %s\nlisten: %s\n%s", p.DataDir, strings.TrimPrefix(p.URL, "http://"), config), 0o600)
+}
+
+// Recoup runs another command with the binary and the file of a `recoup run`, and returns what it printed.
+func (p *Process) Recoup(ctx context.Context, args ...string) (string, error) {
+	return Output(exec.CommandContext(ctx, p.Binary, append(args, "--config", p.configPath)...))
 }
 
 // Launch starts a `recoup run`, and waits until it is ready.
@@ -66,10 +79,10 @@ func (l *Lab) Launch(ctx context.Context, name, config string, flags ...string) 
 var lastPort atomic.Int32
 
 // FreeAddress returns a loopback address below the ports that the system gives to outgoing connections, one of which
-// could otherwise take it while its process is down.
+// could otherwise take it while its process is down. So could another lab, and so each starts from a port of its own.
 func FreeAddress() (string, error) {
 	for range 1000 {
-		address := fmt.Sprint("127.0.0.1:", 21000+lastPort.Add(1))
+		address := fmt.Sprint("127.0.0.1:", 21000+os.Getpid()%100*100+int(lastPort.Add(1)))
 		if listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", address); err == nil {
 			return address, listener.Close()
 		}
@@ -84,7 +97,10 @@ func (p *Process) Start() error {
 		return err
 	}
 	defer out.Close()
-	cmd, done := exec.Command(p.args[0], p.args[1:]...), make(chan struct{}) //nolint:noctx // the lab kills it
+	if p.logStart, err = out.Seek(0, io.SeekEnd); err != nil {
+		return err
+	}
+	cmd, done := exec.Command(p.Binary, p.args...), make(chan struct{}) //nolint:noctx // the lab kills it
 	cmd.Stdout, cmd.Stderr = out, out
 	if err := cmd.Start(); err != nil {
 		return err
@@ -134,6 +150,18 @@ func (p *Process) Exited() error {
 	default:
 		return nil
 	}
+}
+
+// ExitCode is that of a program that has ended, and -1 if a signal ended it.
+func (p *Process) ExitCode() int { return p.cmd.ProcessState.ExitCode() }
+
+// Log returns what the program has printed since its last start.
+func (p *Process) Log() (string, error) {
+	all, err := os.ReadFile(p.logPath)
+	if err != nil {
+		return "", err
+	}
+	return string(all[p.logStart:]), nil
 }
 
 // AwaitReady polls /readyz.

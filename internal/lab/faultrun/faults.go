@@ -14,12 +14,13 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/recoup/recoup/internal/lab"
+	"github.com/recoup/recoup/internal/lab/faultrun/bank"
 )
 
 // saboteur injects the faults. A fault holds its victim until it has mended it, and others strike meanwhile.
 type saboteur struct {
 	lab  *lab.Lab
-	bank *bank
+	bank *bank.Bank
 	// processes has those that no fault holds; broker and spare each have one token.
 	processes     chan *lab.Process
 	broker, spare chan struct{}
@@ -33,20 +34,20 @@ type fault struct {
 }
 
 func (s *saboteur) kinds() []fault {
-	gateway := func(t trouble) fault {
-		return fault{string(t), func(context.Context, *rand.Rand) error { s.bank.misbehave(t, 6*time.Second); return nil }}
+	gateway := func(t bank.Trouble) fault {
+		return fault{string(t), func(context.Context, *rand.Rand) error { s.bank.Misbehave(t, 6*time.Second); return nil }}
 	}
 	return []fault{
 		{"kill -9", s.onProcess(func(ctx context.Context, p *lab.Process, random *rand.Rand) error {
 			p.Kill()
-			pause(ctx, seconds(random, 0, 4))
+			lab.Sleep(ctx, seconds(random, 0, 4))
 			return p.Start()
 		})},
 		{"SIGSTOP past the group timeout", s.onProcess(func(ctx context.Context, p *lab.Process, random *rand.Rand) error {
 			p.Signal(syscall.SIGSTOP)
 			defer p.Signal(syscall.SIGCONT)
-			pause(ctx, seconds(random, 12, 36)) // some outlast the lease, and some do not
-			s.bank.forgetKeys()                 // so nothing hides a charge that the zombie repeats
+			lab.Sleep(ctx, seconds(random, 12, 36)) // some outlast the lease, and some do not
+			s.bank.ForgetKeys()                     // so nothing hides a charge that the zombie repeats
 			return nil
 		})},
 		{"kill -9 and a deleted data folder", s.onProcess(func(_ context.Context, p *lab.Process, _ *rand.Rand) error {
@@ -57,13 +58,13 @@ func (s *saboteur) kinds() []fault {
 			if err := p.Stop(); err != nil {
 				return err
 			}
-			pause(ctx, seconds(random, 3, 8))
+			lab.Sleep(ctx, seconds(random, 3, 8))
 			return p.Start()
 		})},
 		{"a process added, and removed", s.addProcess},
 		{"a killed broker", s.killBroker},
-		gateway(dropsReplies), gateway(hangs), gateway(failsAfter), gateway(failsBefore),
-		{"the gateway forgets its keys", func(context.Context, *rand.Rand) error { s.bank.forgetKeys(); return nil }},
+		gateway(bank.DropsReplies), gateway(bank.Hangs), gateway(bank.FailsAfter), gateway(bank.FailsBefore),
+		{"the gateway forgets its keys", func(context.Context, *rand.Rand) error { s.bank.ForgetKeys(); return nil }},
 	}
 }
 
@@ -79,7 +80,7 @@ func (s *saboteur) onProcess(do func(context.Context, *lab.Process, *rand.Rand) 
 			return err
 		}
 		err := do(ctx, p, random)
-		pause(ctx, time.Second) // a process needs a moment before it can take a signal
+		lab.Sleep(ctx, time.Second) // a process needs a moment before it can take a signal
 		return err
 	}
 }
@@ -94,7 +95,7 @@ func (s *saboteur) addProcess(ctx context.Context, random *rand.Rand) error {
 	if err != nil {
 		return err
 	}
-	pause(ctx, seconds(random, 6, 12))
+	lab.Sleep(ctx, seconds(random, 6, 12))
 	return p.Stop()
 }
 
@@ -105,9 +106,9 @@ func (s *saboteur) killBroker(ctx context.Context, random *rand.Rand) error {
 	if _, err := s.lab.Kafka(ctx, "kill", id); err != nil {
 		return err
 	}
-	pause(ctx, seconds(random, 5, 12))
+	lab.Sleep(ctx, seconds(random, 5, 12))
 	_, err := s.lab.Kafka(ctx, "restart", id)
-	pause(ctx, 10*time.Second) // it rejoins the in-sync replicas before another may go
+	lab.Sleep(ctx, 10*time.Second) // it rejoins the in-sync replicas before another may go
 	return err
 }
 
@@ -121,7 +122,7 @@ func (s *saboteur) strike(ctx context.Context, random *rand.Rand, n int, gap tim
 		}
 		f, own := kinds[i%len(kinds)], rand.New(rand.NewPCG(random.Uint64(), 0))
 		counts[f.name]++
-		ledger, _ := s.bank.books()
+		ledger, _ := s.bank.Books()
 		log.Printf("fault %d of %d, after %d charges: %s", i+1, n, len(ledger), f.name)
 		group.Go(func() error {
 			if err := f.do(ctx, own); err != nil {
@@ -129,7 +130,7 @@ func (s *saboteur) strike(ctx context.Context, random *rand.Rand, n int, gap tim
 			}
 			return nil
 		})
-		pause(ctx, gap)
+		lab.Sleep(ctx, gap)
 	}
 	return counts, group.Wait()
 }

@@ -23,10 +23,10 @@ import (
 
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/internal/lab"
+	"github.com/recoup/recoup/internal/lab/faultrun/bank"
 	"github.com/recoup/recoup/internal/lab/faultrun/check"
+	"github.com/recoup/recoup/internal/lab/faultrun/load"
 )
-
-const gatewayTimeout = 3 * time.Second
 
 var (
 	chains = flag.Int("chains", 20_000, "how many invoices fail")
@@ -46,14 +46,14 @@ func run(ctx context.Context, l *lab.Lab) error {
 	if err != nil {
 		return err
 	}
-	bank := newBank()
-	server := httptest.NewServer(bank.handler())
+	gateway := bank.New()
+	server := httptest.NewServer(gateway.Handler())
 	defer server.Close()
 	s := &saboteur{
-		lab: l, bank: bank, processes: make(chan *lab.Process, 3), broker: make(chan struct{}, 1), spare: make(chan struct{}, 1),
+		lab: l, bank: gateway, processes: make(chan *lab.Process, 3), broker: make(chan struct{}, 1), spare: make(chan struct{}, 1),
 		config: fmt.Sprintf("kafka: {brokers: [%s], encoding: json}\ngateway: {type: http, url: %q, timeout: %s}\n"+
-			"policy: {enabled: true, window: 1d, delays: [%s]}\n",
-			brokers, server.URL, gatewayTimeout, strings.Repeat(delay.String()+",", maxAttempts)),
+			"policy: {enabled: true, window: 1d, delays: %s}\n",
+			brokers, server.URL, bank.Timeout, load.Delays()),
 	}
 	s.broker <- struct{}{}
 	s.spare <- struct{}{}
@@ -74,16 +74,18 @@ func run(ctx context.Context, l *lab.Lab) error {
 	defer client.Close()
 
 	// The failures are spread over the whole run, so that every fault meets work in flight.
-	work := &load{client: client, random: rand.New(rand.NewPCG(*seed, 1)), chains: make([]check.Chain, 0, *chains)}
+	work := load.New(client, "", *seed, *chains)
 	span := time.Duration(*faults)**gap + time.Duration(*kills+3)*killGap
+	var published []check.Chain
 	var resumed []time.Duration
 	var struck map[string]int
 	group, running := errgroup.WithContext(ctx)
-	group.Go(func() error {
-		for began := time.Now(); len(work.chains) < *chains && running.Err() == nil; pause(running, 50*time.Millisecond) {
-			work.publishUpTo(running, min(*chains, int(int64(*chains)*int64(time.Since(began))/int64(span))))
+	group.Go(func() (err error) {
+		for began := time.Now(); work.Published() < *chains && running.Err() == nil; lab.Sleep(running, 50*time.Millisecond) {
+			work.PublishUpTo(running, int(int64(*chains)*int64(time.Since(began))/int64(span)))
 		}
-		return work.wait()
+		published, err = work.Wait()
+		return err
 	})
 	group.Go(func() (err error) {
 		if resumed, err = timeResumes(running, processes); err == nil {
@@ -95,14 +97,14 @@ func run(ctx context.Context, l *lab.Lab) error {
 		return err
 	}
 
-	evidence, report, err := settle(ctx, options, work.chains, bank)
+	evidence, report, err := settle(ctx, options, published, gateway)
 	for _, p := range processes {
 		err = errors.Join(err, p.Stop())
 	}
 	if err != nil {
 		return err
 	}
-	_, stats := bank.books()
+	_, stats := gateway.Books()
 	printRun(evidence, stats, struck, resumed)
 	return printVerdict(evidence, report)
 }
@@ -114,7 +116,7 @@ func timeResumes(ctx context.Context, processes []*lab.Process) (times []time.Du
 	working := func(p *lab.Process) (time.Duration, error) {
 		began := time.Now()
 		for p.Metric(ctx, "recoup_gateway_calls_total") == 0 || p.Metric(ctx, "recoup_events_total") == 0 {
-			if pause(ctx, 50*time.Millisecond); ctx.Err() != nil || time.Since(began) > 2*time.Minute {
+			if lab.Sleep(ctx, 50*time.Millisecond); ctx.Err() != nil || time.Since(began) > 2*time.Minute {
 				return 0, fmt.Errorf("process %s does not decide and charge", p.Name)
 			}
 		}
@@ -127,7 +129,7 @@ func timeResumes(ctx context.Context, processes []*lab.Process) (times []time.Du
 	}
 	log.Printf("the first charge came %v after the first failure", took)
 	for i := range *kills {
-		pause(ctx, killGap-2*time.Second)
+		lab.Sleep(ctx, killGap-2*time.Second)
 		p := processes[i%len(processes)]
 		p.Kill()
 		if err := p.Start(); err != nil {
@@ -142,17 +144,17 @@ func timeResumes(ctx context.Context, processes []*lab.Process) (times []time.Du
 }
 
 // settle checks again and again while the last chains finish. It believes a clean result only the second time running.
-func settle(ctx context.Context, options []kgo.Opt, chains []check.Chain, bank *bank) (e check.Evidence, report check.Report, err error) {
+func settle(ctx context.Context, options []kgo.Opt, chains []check.Chain, gateway *bank.Bank) (e check.Evidence, report check.Report, err error) {
 	for clean, deadline := 0, time.Now().Add(5*time.Minute); clean < 2 && time.Now().Before(deadline); {
-		pause(ctx, 2*delay)
-		e = check.Evidence{Delay: delay, Chains: chains}
+		lab.Sleep(ctx, 2*load.Delay)
+		e = check.Evidence{Delay: load.Delay, Chains: chains}
 		if e.Events, err = read[check.Event](ctx, options, "recovery.events"); err != nil {
 			return e, report, err
 		}
 		if e.Statuses, err = read[check.Status](ctx, options, "subscription.status"); err != nil {
 			return e, report, err
 		}
-		e.Ledger, _ = bank.books()
+		e.Ledger, _ = gateway.Books()
 		if report, clean = check.Run(e), clean+1; len(report.Faults) > 0 {
 			clean = 0
 			log.Printf("waiting for %d chains to end", len(report.Faults[check.LostChain]))
@@ -169,11 +171,11 @@ func read[T any](ctx context.Context, options []kgo.Opt, topic string) (items []
 	return items, err
 }
 
-func printRun(e check.Evidence, stats bankStats, struck map[string]int, resumed []time.Duration) {
+func printRun(e check.Evidence, stats bank.Stats, struck map[string]int, resumed []time.Duration) {
 	stops := len(slices.DeleteFunc(slices.Clone(e.Chains), func(c check.Chain) bool { return c.Stop == "" }))
 	fmt.Printf("\n%d chains, %d of them stopped from outside; %d events and %d statuses; seed %d\n", len(e.Chains), stops, len(e.Events), len(e.Statuses), *seed)
 	fmt.Printf("The gateway got %d charges (%d with a key that it knew) and %d look-ups, and mistreated %d calls\n",
-		stats.charges, stats.repeats, stats.lookups, stats.mistreated)
+		stats.Charges, stats.Repeats, stats.Lookups, stats.Mistreated)
 	fmt.Printf("Time from kill -9 until the restarted process decided and charged: %v\n\n%d faults:\n", resumed, *faults)
 	for _, name := range slices.Sorted(maps.Keys(struck)) {
 		fmt.Printf("%6d  %s\n", struck[name], name)

@@ -41,6 +41,8 @@ type Execution struct {
 	Captured           bool
 	// DecidedAt is the request's attempt_at, and ArrivedAt is when the gateway got it.
 	DecidedAt, ArrivedAt time.Time
+	Amount               int64
+	Currency, Method     string
 }
 
 // Event is a record of recovery.events.

@@ -10,7 +10,10 @@ func TestCleanEvidencePassesAndPlantedFaultsDoNot(t *testing.T) {
 	clean := Evidence{
 		Delay:  3 * time.Second,
 		Chains: []Chain{{Invoice: "in", Subscription: "sub", FailedAt: at(0), Attempts: 2, End: "recovered:retry"}},
-		Ledger: []Execution{{"in", "first", false, at(3), at(3)}, {"in", "second", true, at(6), at(7)}},
+		Ledger: []Execution{
+			{Invoice: "in", AttemptID: "first", DecidedAt: at(3), ArrivedAt: at(3)},
+			{Invoice: "in", AttemptID: "second", Captured: true, DecidedAt: at(6), ArrivedAt: at(7)},
+		},
 		Events: []Event{
 			{"a", "recovery.started", "in", 1, "payment_failed", ""},
 			{"b", "recovery.attempt_failed", "in", 2, "", "first"},

@@ -1,4 +1,6 @@
-package main
+// Package load plays the payment service. It publishes failures with scripts for the bank, and closes some of them at
+// about the time of an attempt.
+package load
 
 import (
 	"context"
@@ -11,17 +13,23 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/lab"
 	"github.com/recoup/recoup/internal/lab/faultrun/check"
 )
 
 const (
-	delay       = 3 * time.Second
+	// Delay is the wait before each attempt.
+	Delay       = 3 * time.Second
 	maxAttempts = 4
 )
 
-// load is the payment service. It publishes failures, and stops some of them at about the time of an attempt.
-type load struct {
+// Delays is the policy.delays that the scripts are written for.
+func Delays() string { return "[" + strings.Repeat(Delay.String()+",", maxAttempts) + "]" }
+
+// Load is one run's invoices.
+type Load struct {
 	client *kgo.Client
+	prefix string
 	random *rand.Rand
 	chains []check.Chain
 
@@ -30,9 +38,18 @@ type load struct {
 	err     error
 }
 
-// publishUpTo brings the number of failures up to n. chains has room for all of them.
-func (l *load) publishUpTo(ctx context.Context, n int) {
-	for i := len(l.chains); i < n; i++ {
+// New returns a load of at most this many failures, for the topics with this prefix.
+func New(client *kgo.Client, prefix string, seed uint64, most int) *Load {
+	// The list must never move, since publishers write into it.
+	return &Load{client: client, prefix: prefix, random: rand.New(rand.NewPCG(seed, 1)), chains: make([]check.Chain, 0, most)}
+}
+
+// Published is the number of failures so far.
+func (l *Load) Published() int { return len(l.chains) }
+
+// PublishUpTo brings the number of failures up to n, or to the most that there may be.
+func (l *Load) PublishUpTo(ctx context.Context, n int) {
+	for i := len(l.chains); i < min(n, cap(l.chains)); i++ {
 		now := time.Now().Truncate(time.Millisecond)
 		l.chains = append(l.chains, check.Chain{Invoice: fmt.Sprint("in_", i), Subscription: fmt.Sprint("sub_", i), FailedAt: now})
 		c := &l.chains[i]
@@ -52,7 +69,7 @@ func (l *load) publishUpTo(ctx context.Context, n int) {
 			i, now.Format(time.RFC3339Nano), ids, strings.Join(script, ","))
 		l.after(ctx, 0, "payment.failed", func() string { return failure }, nil)
 
-		later := time.Duration(l.random.Int64N(int64(maxAttempts * delay)))
+		later := time.Duration(l.random.Int64N(int64(maxAttempts * Delay)))
 		switch chance := l.random.IntN(100); {
 		case chance < 5:
 			l.after(ctx, later, "payment.failed", func() string { return failure }, nil)
@@ -66,10 +83,10 @@ func (l *load) publishUpTo(ctx context.Context, n int) {
 }
 
 // after publishes an event, with no key, and notes when Kafka had it.
-func (l *load) after(ctx context.Context, wait time.Duration, topic string, value func() string, acknowledged *time.Time) {
+func (l *Load) after(ctx context.Context, wait time.Duration, topic string, value func() string, acknowledged *time.Time) {
 	l.pending.Go(func() {
-		pause(ctx, wait)
-		err := l.client.ProduceSync(ctx, &kgo.Record{Topic: topic, Value: []byte(value())}).FirstErr()
+		lab.Sleep(ctx, wait)
+		err := l.client.ProduceSync(ctx, &kgo.Record{Topic: l.prefix + topic, Value: []byte(value())}).FirstErr()
 		if acknowledged != nil {
 			*acknowledged = time.Now()
 		}
@@ -81,14 +98,8 @@ func (l *load) after(ctx context.Context, wait time.Duration, topic string, valu
 	})
 }
 
-func (l *load) wait() error {
+// Wait returns what was published, once Kafka has all of it.
+func (l *Load) Wait() ([]check.Chain, error) {
 	l.pending.Wait()
-	return l.err
-}
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
+	return l.chains, l.err
 }

@@ -1,0 +1,180 @@
+// Package bank is an HTTP gateway that keeps a ledger, and misbehaves on request.
+//
+// A failure's metadata.script lists the outcome of each attempt, and its last step repeats. A step is "succeeded" or a
+// decline code. After "pending:" or "lost:" it is executed all the same, but until Disclose the bank says that it is
+// pending, or drops every reply about it.
+package bank
+
+import (
+	"encoding/json"
+	"math/rand/v2"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/recoup/recoup/internal/lab/faultrun/check"
+)
+
+// Timeout is the gateway.timeout that a hang outlasts.
+const Timeout = 3 * time.Second
+
+// Trouble is how the gateway mistreats about a third of its calls.
+type Trouble string
+
+// The troubles.
+const (
+	DropsReplies Trouble = "the gateway drops replies"
+	Hangs        Trouble = "the gateway hangs"
+	FailsAfter   Trouble = "the gateway answers 500 after executing"
+	FailsBefore  Trouble = "the gateway answers 500 before executing"
+)
+
+// Bank knows nothing of closing events, and will capture an invoice any number of times: only its memory of
+// idempotency keys, which it can lose, stands in the way.
+type Bank struct {
+	mu     sync.Mutex
+	ledger []check.Execution
+	// outcomes answers look-ups, and keys answers repeated charges.
+	outcomes, keys map[string]string
+	running        map[string]bool
+	trouble        Trouble
+	until          time.Time
+	stats          Stats
+}
+
+// Stats counts calls. Repeats are the charges that only their key kept from being executed.
+type Stats struct{ Charges, Repeats, Lookups, Mistreated int }
+
+// New returns a bank with an empty ledger.
+func New() *Bank {
+	return &Bank{outcomes: map[string]string{}, keys: map[string]string{}, running: map[string]bool{}}
+}
+
+// Handler serves the gateway protocol.
+func (b *Bank) Handler() http.Handler {
+	mux := http.NewServeMux()
+	mux.HandleFunc("POST /charges", b.charge)
+	mux.HandleFunc("GET /charges/{id}", b.lookup)
+	return mux
+}
+
+// Misbehave starts a trouble that lasts for d.
+func (b *Bank) Misbehave(t Trouble, d time.Duration) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.trouble, b.until = t, time.Now().Add(d)
+}
+
+// ForgetKeys lets a repeated charge be executed again.
+func (b *Bank) ForgetKeys() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	clear(b.keys)
+}
+
+// Disclose gives the true outcome, from now on, of the attempts that are pending or lost.
+func (b *Bank) Disclose() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for key, outcome := range b.outcomes {
+		b.outcomes[key] = disclosed(outcome)
+	}
+}
+
+func disclosed(step string) string { return step[strings.Index(step, ":")+1:] }
+
+// Books returns the ledger and the counts so far.
+func (b *Bank) Books() ([]check.Execution, Stats) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return slices.Clone(b.ledger), b.stats
+}
+
+// draw needs the lock.
+func (b *Bank) draw() Trouble {
+	if time.Now().After(b.until) || rand.IntN(3) > 0 {
+		return ""
+	}
+	b.stats.Mistreated++
+	return b.trouble
+}
+
+type chargeBody struct {
+	AttemptID string            `json:"attempt_id"`
+	Attempt   int               `json:"attempt"`
+	AttemptAt time.Time         `json:"attempt_at"`
+	InvoiceID string            `json:"invoice_id"`
+	Amount    int64             `json:"amount"`
+	Currency  string            `json:"currency"`
+	Method    string            `json:"payment_method_id"`
+	Metadata  map[string]string `json:"metadata"`
+}
+
+func (b *Bank) charge(w http.ResponseWriter, r *http.Request) {
+	var c chargeBody
+	if json.NewDecoder(r.Body).Decode(&c) != nil {
+		w.WriteHeader(http.StatusBadRequest)
+		return
+	}
+	key, arrived := r.Header.Get("Idempotency-Key"), time.Now()
+	b.mu.Lock()
+	b.stats.Charges++
+	t := b.draw()
+	outcome, known := b.keys[key]
+	busy := b.running[key]
+	if known || busy {
+		b.stats.Repeats++
+	} else if t != FailsBefore {
+		b.running[key] = true
+	}
+	b.mu.Unlock()
+
+	if t == Hangs {
+		time.Sleep(Timeout + time.Second) // and it executes the charge when recoup has given up
+	}
+	if !known && !busy && t != FailsBefore {
+		script := strings.Split(c.Metadata["script"], ",")
+		outcome = script[min(c.Attempt, len(script))-1]
+		b.mu.Lock()
+		b.ledger = append(b.ledger, check.Execution{
+			Invoice: c.InvoiceID, AttemptID: c.AttemptID, Captured: disclosed(outcome) == "succeeded", DecidedAt: c.AttemptAt, ArrivedAt: arrived,
+			Amount: c.Amount, Currency: c.Currency, Method: c.Method,
+		})
+		b.outcomes[key], b.keys[key] = outcome, outcome
+		delete(b.running, key)
+		b.mu.Unlock()
+	}
+	reply(w, t, outcome, busy)
+}
+
+func (b *Bank) lookup(w http.ResponseWriter, r *http.Request) {
+	b.mu.Lock()
+	b.stats.Lookups++
+	t, outcome, busy := b.draw(), b.outcomes[r.PathValue("id")], b.running[r.PathValue("id")]
+	b.mu.Unlock()
+	if t == Hangs {
+		time.Sleep(Timeout + time.Second)
+	}
+	reply(w, t, outcome, busy)
+}
+
+func reply(w http.ResponseWriter, t Trouble, outcome string, busy bool) {
+	switch {
+	case t == DropsReplies || strings.HasPrefix(outcome, "lost:"):
+		panic(http.ErrAbortHandler) // net/http's way to close the connection unanswered
+	case t == FailsAfter || t == FailsBefore:
+		w.WriteHeader(http.StatusInternalServerError)
+	case busy:
+		w.WriteHeader(http.StatusConflict)
+	case outcome == "":
+		w.WriteHeader(http.StatusNotFound)
+	case strings.HasPrefix(outcome, "pending:"):
+		_, _ = w.Write([]byte(`{"status":"pending"}`))
+	case outcome == "succeeded":
+		_, _ = w.Write([]byte(`{"status":"succeeded"}`))
+	default:
+		_, _ = w.Write([]byte(`{"status":"declined","decline":{"code":"` + outcome + `"}}`))
+	}
+}
