@@ -1,0 +1,123 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log"
+	"os"
+	"sync"
+	"time"
+)
+
+// heir is what carries on after the release is killed.
+type heir struct {
+	name, title string
+	binary      string
+	losesFolder bool
+
+	// end is the last evidence, if the run got as far as the kill.
+	end evidence
+	err error
+}
+
+func handover(ctx context.Context, s *site) (err error) {
+	var held []holding
+	var tests []test
+	for _, h := range holdings() {
+		if !s.release.has(h.needs) {
+			log.Printf("the release cannot hold %s, as it has no %s", h.name, h.needs)
+			continue
+		}
+		held, tests = append(held, h), append(tests, test{h.name, h.kept, h.spoil})
+	}
+	tests = append(tests, promises()...)
+
+	control := &heir{name: "control", title: "The control: the release carries on from itself", binary: s.release.binary}
+	heirs := []*heir{
+		control,
+		{name: "kept", title: "Today's build carries on with the release's data folder", binary: s.lab.Binary},
+		{name: "lost", title: "Today's build carries on without the data folder", binary: s.lab.Binary, losesFolder: true},
+	}
+	var running sync.WaitGroup
+	for _, h := range heirs {
+		running.Go(func() { h.err = h.run(ctx, s, held, passes(tests)) })
+	}
+	running.Wait()
+
+	for _, h := range heirs {
+		if h.err != nil {
+			err = errors.Join(err, fmt.Errorf("%s: %w", h.name, h.err))
+		}
+		if h.end.Before == nil {
+			continue
+		}
+		own := tests
+		if h != control && control.err == nil {
+			h.end.Control, own = &control.end, append(own, likeControl()...)
+		}
+		err = errors.Join(err, judge(h.title, own, h.end))
+	}
+	return err
+}
+
+func (h *heir) run(ctx context.Context, s *site, held []holding, done claim) error {
+	d, err := s.deploy(ctx, h.name)
+	if err != nil {
+		return err
+	}
+	defer d.close()
+	before, err := d.fill(ctx, held)
+	if d.process != nil {
+		d.process.Kill()
+		defer d.process.Kill()
+	}
+	if err != nil {
+		return err
+	}
+	d.noted.Before, d.noted.FolderLost = &before, h.losesFolder
+	if h.losesFolder {
+		if err := os.RemoveAll(d.process.DataDir); err != nil {
+			return err
+		}
+	}
+	if err := d.start(ctx, h.binary); err != nil {
+		return err
+	}
+	for _, one := range held {
+		if one.use == nil {
+			continue
+		}
+		if err := one.use(ctx, d); err != nil {
+			return fmt.Errorf("use %s: %w", one.name, err)
+		}
+	}
+	log.Printf("%s: the heir has taken over; what was waiting comes due soon", d.name)
+	if h.end, err = d.settle(ctx, done); err != nil {
+		return err
+	}
+	return d.process.Stop()
+}
+
+// fill runs the release until it holds everything at once, and returns the evidence of that.
+func (d *deployment) fill(ctx context.Context, held []holding) (e evidence, err error) {
+	for _, h := range held {
+		d.settings += h.settings
+	}
+	if err := d.launch(ctx, d.name, d.release.binary); err != nil {
+		return e, err
+	}
+	began := time.Now()
+	var claims []claim
+	for _, h := range held {
+		if err := do(h.make, until(h.held))(ctx, d); err != nil {
+			return e, fmt.Errorf("have the release hold %s: %w", h.name, err)
+		}
+		claims = append(claims, h.held)
+	}
+	if e, err = d.await(ctx, all(claims...)); err != nil {
+		return e, fmt.Errorf("have the release hold everything at once: %w", err)
+	}
+	log.Printf("%s: the release holds all %d kinds after %v, and is killed", d.name, len(held), time.Since(began).Round(time.Second))
+	return e, nil
+}
