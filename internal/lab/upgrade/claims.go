@@ -97,7 +97,7 @@ func timedByModel(in invoice) claim {
 
 func letters(want int) claim {
 	return func(e evidence) error {
-		return require(len(e.Letters) == want, "there are %d dead letters, not %d: %v", len(e.Letters), want, e.Letters)
+		return require(len(e.Letters) == want, "the API lists %d dead letters, not %d", len(e.Letters), want)
 	}
 }
 

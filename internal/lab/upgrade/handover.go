@@ -84,19 +84,21 @@ func (h *heir) run(ctx context.Context, s *site, held []holding, done claim) err
 	if err := d.start(ctx, h.binary); err != nil {
 		return err
 	}
+	// A use that fails does not end the run, so that the verdict shows all the harm.
+	var failed error
 	for _, one := range held {
 		if one.use == nil {
 			continue
 		}
 		if err := one.use(ctx, d); err != nil {
-			return fmt.Errorf("use %s: %w", one.name, err)
+			failed = errors.Join(failed, fmt.Errorf("use %s: %w", one.name, err))
 		}
 	}
-	log.Printf("%s: the heir has taken over; what was waiting comes due soon", d.name)
-	if h.end, err = d.settle(ctx, done); err != nil {
-		return err
+	log.Printf("%s: a new process has taken over; waiting for what is still to come", d.name)
+	if h.end, err = d.settle(ctx, done); err == nil {
+		err = d.process.Stop()
 	}
-	return d.process.Stop()
+	return errors.Join(failed, err)
 }
 
 // fill runs the release until it holds everything at once, and returns the evidence of that.

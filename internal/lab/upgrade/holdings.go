@@ -117,7 +117,6 @@ func holdings() []holding {
 		name: "a webhook retry",
 		make: do(refuses("sub_hooked"), fails(hooked)),
 		held: retryWaits,
-		use:  refuses(""),
 		kept: retryArrived,
 		spoil: func(e *evidence) {
 			e.Hooks = where(e.Hooks, func(h hook) bool { return h.Refused || h.Invoice != "in_hooked" })

@@ -24,7 +24,7 @@ type message struct{ ID, To string }
 // receivers is the webhook endpoint and the SMTP server.
 type receivers struct {
 	mu sync.Mutex
-	// refusing is the subscription whose statuses the endpoint puts off.
+	// refusing is the subscription whose next status the endpoint puts off.
 	refusing string
 	hooks    []hook
 	mails    []message
@@ -54,6 +54,7 @@ func (r *receivers) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 	refused := event.Data.Status != "" && event.Data.Subscription == r.refusing
 	r.hooks = append(r.hooks, hook{request.Header.Get("Webhook-Id"), event.Data.Invoice, string(body), refused})
 	if refused {
+		r.refusing = ""
 		w.Header().Set("Retry-After", fmt.Sprint(horizon.Seconds()))
 		w.WriteHeader(http.StatusInternalServerError) // a 429 or 503 would put off every other event too
 	}

@@ -171,7 +171,7 @@ func restarts(ctx context.Context, d *deployment) error {
 	return d.start(ctx, d.process.Binary)
 }
 
-// refuses has the endpoint put off the statuses of one subscription, and no other's.
+// refuses has the endpoint put off the subscription's next status, once.
 func refuses(subscription string) step {
 	return func(_ context.Context, d *deployment) error {
 		d.receivers.refuse(subscription)
