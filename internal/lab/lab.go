@@ -16,6 +16,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"github.com/recoup/recoup/internal/base/sleep"
 )
 
 // Lab is a scratch folder with a freshly built recoup in it.
@@ -67,13 +69,8 @@ func (l *Lab) Kafka(ctx context.Context, args ...string) (string, error) {
 	return Output(cmd)
 }
 
-// Sleep waits for d, or until ctx ends.
-func Sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
-}
+// Sleep is sleep.For, for a caller whose next step notices that ctx has ended.
+func Sleep(ctx context.Context, d time.Duration) { _ = sleep.For(ctx, d) }
 
 // Output runs a command and returns its standard output. An error quotes its standard error.
 func Output(cmd *exec.Cmd) (string, error) {
