@@ -172,8 +172,8 @@ func read[T any](ctx context.Context, options []kgo.Opt, topic string) (items []
 }
 
 func printRun(e check.Evidence, stats bank.Stats, struck map[string]int, resumed []time.Duration) {
-	stops := len(slices.DeleteFunc(slices.Clone(e.Chains), func(c check.Chain) bool { return c.Stop == "" }))
-	fmt.Printf("\n%d chains, %d of them stopped from outside; %d events and %d statuses; seed %d\n", len(e.Chains), stops, len(e.Events), len(e.Statuses), *seed)
+	closed := len(slices.DeleteFunc(slices.Clone(e.Chains), func(c check.Chain) bool { return c.ClosedBy == "" }))
+	fmt.Printf("\n%d chains, %d of them closed from outside; %d events and %d statuses; seed %d\n", len(e.Chains), closed, len(e.Events), len(e.Statuses), *seed)
 	fmt.Printf("The gateway got %d charges (%d with a key that it knew) and %d look-ups, and mistreated %d calls\n",
 		stats.Charges, stats.Repeats, stats.Lookups, stats.Mistreated)
 	fmt.Printf("Time from kill -9 until the restarted process decided and charged: %v\n\n%d faults:\n", resumed, *faults)
@@ -191,7 +191,7 @@ func printVerdict(e check.Evidence, report check.Report) error {
 			fmt.Println("          ", fault)
 		}
 	}
-	fmt.Printf("\n%d captures. %d charges fell in the promised gap after a stop, the latest %v after it. %d invoices are reported as overpaid.\n",
+	fmt.Printf("\n%d captures. %d charges fell in the promised gap after a closing event, the latest %v after it. %d invoices are reported as overpaid.\n",
 		report.Captures, report.InGap, report.WidestGap.Round(time.Millisecond), report.Overpaid)
 	if len(report.Faults) > 0 {
 		return errors.New("a promise was broken")

@@ -98,7 +98,7 @@ func (e evidence) charges(name string) []check.Execution {
 // forChecker is the part that the fault run's checker judges.
 func (e evidence) forChecker() check.Evidence {
 	c := check.Evidence{Delay: load.Delay, Ledger: e.Ledger}
-	c.Chains = where(e.Chains, func(c check.Chain) bool { return c.End != "" || c.Stop != "" })
+	c.Chains = where(e.Chains, func(c check.Chain) bool { return c.End != "" || c.ClosedBy != "" })
 	for _, o := range e.Events {
 		c.Events = append(c.Events, o.Event)
 	}

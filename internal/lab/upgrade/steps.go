@@ -100,7 +100,7 @@ func closes(in invoice, topic string) step {
 	return func(ctx context.Context, d *deployment) error {
 		err := d.publish(ctx, topic, fmt.Sprintf(`{"event_id":"evt_%s_closed","occurred_at":%q,%s}`, in.name, time.Now().Format(time.RFC3339Nano), in.ids()))
 		c := d.expect(in)
-		c.Stop, c.StopAt = topic, time.Now()
+		c.ClosedBy, c.ClosedAt = topic, time.Now()
 		return err
 	}
 }

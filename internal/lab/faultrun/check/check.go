@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// The promise about stops: one that was in Kafka barrier earlier is applied, and a request lasts for lease.
+// The promise about closing events: one that was in Kafka barrier earlier is applied, and a request lasts for lease.
 const (
 	barrier = 2 * time.Second
 	lease   = 30 * time.Second
@@ -23,16 +23,16 @@ type Evidence struct {
 	Statuses []Status
 }
 
-// Chain is what was published about one invoice, and how it should end if nothing stops it.
+// Chain is what was published about one invoice, and how it should end if nothing closes it.
 type Chain struct {
 	Invoice, Subscription string
 	FailedAt              time.Time
 	// Attempts is how many it should take, and End is "recovered:retry", "stopped:exhausted" or "stopped:hard_decline".
 	Attempts int
 	End      string
-	// Stop is the topic of the event that stopped it, if any did. StopAt is when Kafka acknowledged that event.
-	Stop   string
-	StopAt time.Time
+	// ClosedBy is the topic of the event that closed it, if any did. ClosedAt is when Kafka acknowledged that event.
+	ClosedBy string
+	ClosedAt time.Time
 }
 
 // Execution is a charge that the gateway carried out, rather than answered from its memory of the key.
@@ -69,7 +69,7 @@ type Kind string
 // The kinds, as the report words them.
 const (
 	DoubleCapture Kind = "double captures or executions"
-	AfterStop     Kind = "charges after a stop"
+	AfterClosing  Kind = "charges after a closing event"
 	LostChain     Kind = "lost chains"
 	BadStatus     Kind = "duplicate or misordered statuses"
 	BadHistory    Kind = "histories that differ from the ledger"
@@ -77,12 +77,14 @@ const (
 )
 
 // Kinds returns every kind.
-func Kinds() []Kind { return []Kind{DoubleCapture, AfterStop, LostChain, BadStatus, BadHistory, Early} }
+func Kinds() []Kind {
+	return []Kind{DoubleCapture, AfterClosing, LostChain, BadStatus, BadHistory, Early}
+}
 
 // Report is the verdict on a run.
 type Report struct {
 	Faults map[Kind][]string
-	// InGap counts the charges that arrived after a stop but within the promised gap; WidestGap is the latest of them.
+	// InGap counts the charges that arrived after a closing event but within the promised gap; WidestGap is the latest of them.
 	InGap     int
 	WidestGap time.Duration
 	Captures  int
@@ -147,10 +149,10 @@ func (r review) charges(delay time.Duration) (captured bool) {
 		if x.Captured {
 			r.Captures++
 		}
-		if gap := x.ArrivedAt.Sub(c.StopAt); c.Stop != "" && gap > 0 {
-			inGap := x.DecidedAt.Sub(c.StopAt) <= barrier && gap <= barrier+lease
-			r.require(inGap, AfterStop, "%s was decided %v, and arrived %v, after %s", x.AttemptID, x.DecidedAt.Sub(c.StopAt), gap, c.Stop)
-			r.require(!x.Captured || r.count("overpaid", "") == 1, AfterStop, "a capture after %s is not reported as overpaid", c.Stop)
+		if gap := x.ArrivedAt.Sub(c.ClosedAt); c.ClosedBy != "" && gap > 0 {
+			inGap := x.DecidedAt.Sub(c.ClosedAt) <= barrier && gap <= barrier+lease
+			r.require(inGap, AfterClosing, "%s was decided %v, and arrived %v, after %s", x.AttemptID, x.DecidedAt.Sub(c.ClosedAt), gap, c.ClosedBy)
+			r.require(!x.Captured || r.count("overpaid", "") == 1, AfterClosing, "a capture after %s is not reported as overpaid", c.ClosedBy)
 			if inGap {
 				r.InGap, r.WidestGap = r.InGap+1, max(r.WidestGap, gap)
 			}
@@ -169,7 +171,7 @@ func (r review) history(captured bool) {
 		}
 	}
 	r.require(end != "", LostChain, "it has no end after %d attempts", len(r.ledger))
-	if c.Stop == "" && end != "" {
+	if c.ClosedBy == "" && end != "" {
 		r.require(end == c.End && len(r.ledger) == c.Attempts, LostChain,
 			"it ended as %s after %d attempts, not as %s after %d", end, len(r.ledger), c.End, c.Attempts)
 	}
@@ -184,8 +186,8 @@ func (r review) history(captured bool) {
 	overpaid := r.count("overpaid", "")
 	r.Overpaid += overpaid
 	r.require(r.count("attempt_failed", "") == declined, BadHistory, "%d declines are reported as %d", declined, r.count("attempt_failed", ""))
-	r.require(overpaid == 0 || captured && c.Stop != "", BadHistory, "it is wrongly reported as overpaid")
-	r.require(!captured || c.Stop != "payment.succeeded" || overpaid == 1, BadHistory, "it was collected twice, and that is not reported")
+	r.require(overpaid == 0 || captured && c.ClosedBy != "", BadHistory, "it is wrongly reported as overpaid")
+	r.require(!captured || c.ClosedBy != "payment.succeeded" || overpaid == 1, BadHistory, "it was collected twice, and that is not reported")
 }
 
 func (r review) statuses(statuses []Status, captured bool) {
@@ -196,12 +198,12 @@ func (r review) statuses(statuses []Status, captured bool) {
 	}
 	want := "on_hold"
 	switch {
-	case r.count("started", "") == 0: // the stop came first, so there is no status at all
+	case r.count("started", "") == 0: // the closing event came first, so there is no status at all
 		r.require(len(statuses) == 0, BadStatus, "it has statuses and no chain")
 		return
-	case r.chain.Stop == "subscription.cancelled":
+	case r.chain.ClosedBy == "subscription.cancelled":
 		want = "cancelled"
-	case captured || r.chain.Stop != "":
+	case captured || r.chain.ClosedBy != "":
 		want = "active"
 	}
 	r.require(len(statuses) > 0 && last == want, BadStatus, "it ends %s after %d statuses, not %s", last, len(statuses), want)

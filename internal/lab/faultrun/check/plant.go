@@ -10,7 +10,7 @@ import (
 // Plant shows that Run can fail. It plants each sort of fault in a copy of clean evidence, and returns an error for any
 // that Run does not catch.
 func Plant(clean Evidence) (caught []string, err error) {
-	i := slices.IndexFunc(clean.Chains, func(c Chain) bool { return c.Stop == "" && c.End == "recovered:retry" })
+	i := slices.IndexFunc(clean.Chains, func(c Chain) bool { return c.ClosedBy == "" && c.End == "recovered:retry" })
 	if i < 0 {
 		return nil, errors.New("there is no recovered chain to plant a fault in")
 	}
@@ -30,8 +30,8 @@ func Plant(clean Evidence) (caught []string, err error) {
 			e.Statuses = slices.DeleteFunc(e.Statuses, func(s Status) bool { return s.Subscription == victim.Subscription && s.Version > 1 })
 		}},
 		{"a duplicated status", BadStatus, func(e *Evidence) { e.Statuses = slices.Insert(e.Statuses, status, e.Statuses[status]) }},
-		{"a charge after a stop", AfterStop, func(e *Evidence) {
-			e.Chains[i].Stop, e.Chains[i].StopAt = "invoice.voided", capture.DecidedAt.Add(-barrier-time.Millisecond)
+		{"a charge after a closing event", AfterClosing, func(e *Evidence) {
+			e.Chains[i].ClosedBy, e.Chains[i].ClosedAt = "invoice.voided", capture.DecidedAt.Add(-barrier-time.Millisecond)
 			e.Events = append(e.Events, Event{Type: "recovery.overpaid", Invoice: victim.Invoice}) // owning up is not enough
 		}},
 	} {

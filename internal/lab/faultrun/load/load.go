@@ -74,10 +74,10 @@ func (l *Load) PublishUpTo(ctx context.Context, n int) {
 		case chance < 5:
 			l.after(ctx, later, "payment.failed", func() string { return failure }, nil)
 		case chance < 25:
-			c.Stop = []string{"subscription.cancelled", "payment.succeeded", "invoice.voided"}[chance%3]
-			l.after(ctx, later, c.Stop, func() string {
+			c.ClosedBy = []string{"subscription.cancelled", "payment.succeeded", "invoice.voided"}[chance%3]
+			l.after(ctx, later, c.ClosedBy, func() string {
 				return fmt.Sprintf(`{"event_id":"evt_%d_stop","occurred_at":%q,%s}`, i, time.Now().Format(time.RFC3339Nano), ids)
-			}, &c.StopAt)
+			}, &c.ClosedAt)
 		}
 	}
 }
