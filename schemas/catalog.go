@@ -18,6 +18,9 @@ const (
 	RecoverySchema = "recovery.events"
 )
 
+// firstSucceededSchema has neither amount_remaining nor payment_type.
+const firstSucceededSchema = string(KindPaymentSucceeded) + ".v1"
+
 // NAME.avsc is a current schema. Before a released one changes, it is copied to NAME.vN.avsc, so that records
 // which carry its fingerprint stay readable.
 //
@@ -27,7 +30,7 @@ var files embed.FS
 // Names lists the schemas: the inputs, then the outputs.
 func Names() []string {
 	var names []string
-	for _, kind := range Kinds() {
+	for _, kind := range AllKinds() {
 		names = append(names, string(kind))
 	}
 	return append(names, StatusSchema, RecoverySchema, NoticeSchema)
@@ -43,7 +46,8 @@ func Schema(name string) (string, error) {
 }
 
 type catalog struct {
-	current       map[string]*avro.Schema
+	// byName has each schema under the name of its file, without ".avsc".
+	byName        map[string]*avro.Schema
 	byFingerprint map[uint64]version
 }
 
@@ -62,7 +66,7 @@ var embedded = sync.OnceValue(func() *catalog {
 })
 
 func loadCatalog(dir fs.FS) (*catalog, error) {
-	c := &catalog{current: map[string]*avro.Schema{}, byFingerprint: map[uint64]version{}}
+	c := &catalog{byName: map[string]*avro.Schema{}, byFingerprint: map[uint64]version{}}
 	for _, name := range Names() {
 		earlier, err := fs.Glob(dir, name+".v*.avsc")
 		if err != nil {
@@ -72,7 +76,7 @@ func loadCatalog(dir fs.FS) (*catalog, error) {
 		for _, path := range append(earlier, name+".avsc") {
 			text, err := fs.ReadFile(dir, path)
 			if err == nil {
-				err = c.add(name, string(text))
+				err = c.add(name, strings.TrimSuffix(path, ".avsc"), string(text))
 			}
 			if err != nil {
 				return nil, fmt.Errorf("%s: %w", path, err)
@@ -82,7 +86,7 @@ func loadCatalog(dir fs.FS) (*catalog, error) {
 	return c, nil
 }
 
-func (c *catalog) add(name, text string) error {
+func (c *catalog) add(name, file, text string) error {
 	schema, err := avro.Parse(text)
 	if err != nil {
 		return err
@@ -91,7 +95,7 @@ func (c *catalog) add(name, text string) error {
 	if err != nil {
 		return err
 	}
-	c.current[name] = schema
+	c.byName[file] = schema
 	// A producer on goavro sends that library's fingerprint, which is not the specification's.
 	for _, fingerprint := range []uint64{schema.Fingerprint(), codec.Rabin} {
 		c.byFingerprint[fingerprint] = version{name, Writer{schema}}

@@ -149,6 +149,7 @@ type avscRecord struct {
 func TestSchemasMatchTheGoTypes(t *testing.T) {
 	events := []any{
 		PaymentFailed{}, PaymentSucceeded{}, InvoiceVoided{}, SubscriptionCancelled{}, PaymentMethodUpdated{},
+		InvoiceUpdated{}, PaymentReversed{}, SubscriptionPaused{}, SubscriptionResumed{}, PaymentMethodRemoved{}, ContactUpdated{},
 		StatusEvent{}, RecoveryEvent{}, Notice{},
 	}
 	for i, name := range Names() {
@@ -265,13 +266,13 @@ func TestFingerprintsFollowTheSpecification(t *testing.T) {
 	for name, want := range map[string]string{
 		"invoice.voided":         "842035238811c864",
 		"payment.failed":         "e27d4fbc28204197",
-		"payment.succeeded":      "b9f9a798681be20b",
+		"payment.succeeded.v1":   "b9f9a798681be20b",
 		"payment_method.updated": "6781febaf4f59481",
 		"recovery.events":        "22ea9793f5ec08f0",
 		"subscription.cancelled": "3d6bb0eae8c0b8b5",
 		"subscription.status":    "604279c545a7872d",
 	} {
-		got := fmt.Sprintf("%x", binary.LittleEndian.AppendUint64(nil, embedded().current[name].Fingerprint()))
+		got := fmt.Sprintf("%x", binary.LittleEndian.AppendUint64(nil, embedded().byName[name].Fingerprint()))
 		if got != want {
 			t.Errorf("%s has the fingerprint %s, want %s", name, got, want)
 		}

@@ -2,10 +2,12 @@ package schemas
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/recoup/recoup/schemas/internal/avro"
 )
@@ -23,6 +25,25 @@ func DecodeInput(kind Kind, value []byte) (Input, error) {
 		return Input{}, fmt.Errorf("the record has the Avro schema of %s, not of %s; check its topic", f.avro.name, kind)
 	}
 	return f.avro.writer.DecodeInput(kind, f.body)
+}
+
+// DecodeAnyInput is DecodeInput for a record of recovery.inputs. JSON names its kind in the field type, and Avro by
+// its schema.
+func DecodeAnyInput(value []byte) (Input, error) {
+	f, err := embedded().unframe(value)
+	switch {
+	case err != nil:
+		return Input{}, err
+	case f.avro == nil:
+		kind, err := kindOfJSON(f.body)
+		if err != nil {
+			return Input{}, err
+		}
+		return inputFromJSON(kind, f.body)
+	case !slices.Contains(AllKinds(), Kind(f.avro.name)):
+		return Input{}, fmt.Errorf("the record has the Avro schema of %s, which is an output", f.avro.name)
+	}
+	return f.avro.writer.DecodeInput(Kind(f.avro.name), f.body)
 }
 
 // DecodeOutput reads a record of an output topic, in JSON or Avro single-object encoding.
@@ -59,7 +80,7 @@ func NewWriter(schema string) (*Writer, error) {
 
 // DecodeInput is the package's DecodeInput for a body with no framing.
 func (w *Writer) DecodeInput(kind Kind, body []byte) (Input, error) {
-	if !slices.Contains(Kinds(), kind) {
+	if !slices.Contains(AllKinds(), kind) {
 		return Input{}, unknownKind(kind)
 	}
 	if kind == KindPaymentFailed {
@@ -67,11 +88,60 @@ func (w *Writer) DecodeInput(kind Kind, body []byte) (Input, error) {
 			return Input{Failed: e}, nil
 		}
 	}
+	var passedOver NearMiss
 	text, err := w.toJSON(string(kind), body)
+	if err != nil && kind == KindPaymentSucceeded {
+		// The producer's schema may have had a field of one of the later names all along, with another meaning.
+		text, err = w.toJSON(firstSucceededSchema, body)
+		passedOver = NearMissBadOptional
+	}
 	if err != nil {
 		return Input{}, err
 	}
-	return inputFromJSON(kind, text)
+	in, err := inputFromJSON(kind, text)
+	if err == nil {
+		err = checkType(in, w.namedType(body))
+	}
+	if err != nil {
+		return Input{}, err
+	}
+	if in.Failed != nil {
+		passedOver = flatFields(in.Failed, slices.ContainsFunc(flatDeclineNames, w.schema.Has), w.schema.Has("payment_method_id"))
+	}
+	in.passedOver = cmp.Or(in.passedOver, passedOver)
+	return in, nil
+}
+
+// DecodeAnyInput is the package's DecodeAnyInput for a body with no framing. The kind is that in a field named type,
+// or else that whose own record has the same name as the writer's, such as PaymentFailed.
+func (w *Writer) DecodeAnyInput(body []byte) (Input, error) {
+	if kind := w.namedType(body); kind != "" {
+		return w.DecodeInput(kind, body)
+	}
+	for _, kind := range AllKinds() {
+		if embedded().byName[string(kind)].Name() == w.schema.Name() {
+			return w.DecodeInput(kind, body)
+		}
+	}
+	return Input{}, fmt.Errorf("type: must be %s, unless the Avro record is named as one of recoup's, such as PaymentFailed", list(AllKinds()))
+}
+
+var typeReader = sync.OnceValue(func() *avro.Schema {
+	schema, err := avro.Parse(`{"type":"record","name":"Typed","fields":[{"name":"type","type":"string"}]}`)
+	if err != nil {
+		panic("schemas: " + err.Error())
+	}
+	return schema
+})
+
+// namedType is empty unless the record has a field type that names an input event.
+func (w *Writer) namedType(body []byte) Kind {
+	if !w.schema.Has("type") || checkSize(body) != nil {
+		return ""
+	}
+	text, _ := w.schema.JSON(body, typeReader()) // a damaged record names nothing
+	kind, _ := kindOfJSON(text)
+	return kind
 }
 
 // DecodeOutput is the package's DecodeOutput for a body with no framing.
@@ -97,7 +167,7 @@ func (w *Writer) toJSON(reader string, body []byte) ([]byte, error) {
 	if err := checkSize(body); err != nil {
 		return nil, err
 	}
-	return w.schema.JSON(body, embedded().current[reader])
+	return w.schema.JSON(body, embedded().byName[reader])
 }
 
 // frame is a record without its framing: JSON, unless avro is set.
@@ -143,5 +213,5 @@ func (c *catalog) unframeAvro(value []byte) (frame, error) {
 }
 
 func unknownKind(kind Kind) error {
-	return fmt.Errorf("%q is not an input event; use %s", kind, list(Kinds()))
+	return fmt.Errorf("%q is not an input event; use %s", kind, list(AllKinds()))
 }

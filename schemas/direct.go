@@ -6,7 +6,7 @@ import "strings"
 // Whatever is unusual about a record sends it the long way, so both ways accept the same events.
 
 func readDirect[T any](w *Writer, name string, body []byte) *T {
-	if w.schema.Fingerprint() != embedded().current[name].Fingerprint() || len(body) > MaxRecordBytes {
+	if w.schema.Fingerprint() != embedded().byName[name].Fingerprint() || len(body) > MaxRecordBytes {
 		return nil
 	}
 	if event := new(T); w.schema.Read(body, event) {

@@ -2,7 +2,7 @@ package schemas
 
 import "testing"
 
-func currentWriter(name string) *Writer { return &Writer{embedded().current[name]} }
+func currentWriter(name string) *Writer { return &Writer{embedded().byName[name]} }
 
 func TestRecoupsOwnAvroIsReadDirectly(t *testing.T) {
 	in := fullInputs()[0]

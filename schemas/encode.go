@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 )
 
 // Encoding is a way to write an event.
@@ -21,42 +22,35 @@ const AvroHeaderSize = len(avroMarker) + 8
 
 const avroMarker = "\xc3\x01"
 
-// Kinds lists the input events.
-func Kinds() []Kind {
-	return []Kind{
-		KindPaymentFailed, KindPaymentSucceeded, KindInvoiceVoided, KindSubscriptionCancelled, KindPaymentMethodUpdated,
-	}
-}
-
-// Kind says which event is set; it is empty if none is.
-func (in Input) Kind() Kind {
-	kind, _ := in.event()
-	return kind
-}
-
-func (in Input) event() (Kind, any) {
-	switch {
-	case in.Failed != nil:
-		return KindPaymentFailed, in.Failed
-	case in.Succeeded != nil:
-		return KindPaymentSucceeded, in.Succeeded
-	case in.Voided != nil:
-		return KindInvoiceVoided, in.Voided
-	case in.Cancelled != nil:
-		return KindSubscriptionCancelled, in.Cancelled
-	case in.MethodUpdated != nil:
-		return KindPaymentMethodUpdated, in.MethodUpdated
-	}
-	return "", nil
-}
-
-// EncodeInput returns the record for in's topic. It does not validate; DecodeInput does.
+// EncodeInput returns the record for in's own topic, or for recovery.inputs if its kind has none.
+// It does not validate; DecodeInput does.
 func EncodeInput(in Input, enc Encoding) ([]byte, error) {
 	kind, event := in.event()
 	if event == nil {
 		return nil, errors.New("encode an input: no event is set")
 	}
-	return encode(string(kind), event, enc)
+	name := string(kind)
+	if p := in.Succeeded; p != nil && p.AmountRemaining == 0 && p.PaymentType == "" {
+		name = firstSucceededSchema // a recoup that has yet to be upgraded would park any other, and go on charging
+	}
+	value, err := encode(name, event, enc)
+	if err == nil && enc == JSON && !slices.Contains(Kinds(), kind) {
+		value = withType(kind, value)
+	}
+	return value, err
+}
+
+// EncodeAnyInput returns the record for recovery.inputs, which says what kind it is.
+func EncodeAnyInput(in Input, enc Encoding) ([]byte, error) {
+	value, err := EncodeInput(in, enc)
+	if err == nil && enc == JSON && slices.Contains(Kinds(), in.Kind()) {
+		value = withType(in.Kind(), value)
+	}
+	return value, err
+}
+
+func withType(kind Kind, object []byte) []byte {
+	return append([]byte(`{"type":"`+kind+`",`), object[1:]...)
 }
 
 // Encode returns the event as a record of subscription.status.
@@ -70,7 +64,7 @@ func encode(name string, event any, enc Encoding) (value []byte, err error) {
 	case JSON:
 		value, err = json.Marshal(event)
 	case Avro:
-		schema := embedded().current[name]
+		schema := embedded().byName[name]
 		size := 512 // room for most events, so that the buffer seldom grows
 		if name == StatusSchema {
 			size = 208

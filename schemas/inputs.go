@@ -48,6 +48,9 @@ type PaymentSucceeded struct {
 	// MayBeEcho is set by a producer that knows the invoice is paid but not by whom.
 	// Such an event is never reported as a second payment.
 	MayBeEcho bool `json:"may_be_echo,omitempty"`
+	// AmountRemaining is what is still owed. Above zero, this is a part payment.
+	AmountRemaining int64       `json:"amount_remaining,omitempty"`
+	PaymentType     PaymentType `json:"payment_type,omitempty"`
 }
 
 // InvoiceVoided is a record of invoice.voided.
@@ -69,6 +72,51 @@ type PaymentMethodUpdated struct {
 	SubscriptionID string        `json:"subscription_id,omitempty"`
 	PaymentMethod  PaymentMethod `json:"payment_method"`
 	Slot           Slot          `json:"slot"`
+}
+
+// InvoiceUpdated is an invoice.updated event.
+type InvoiceUpdated struct {
+	Envelope
+	SubscriptionID string `json:"subscription_id,omitempty"`
+	InvoiceID      string `json:"invoice_id"`
+	// Amount is what is owed now. Zero closes the invoice as a void does.
+	Amount int64 `json:"amount"`
+}
+
+// PaymentReversed is a payment.reversed event.
+type PaymentReversed struct {
+	Envelope
+	SubscriptionID string `json:"subscription_id,omitempty"`
+	InvoiceID      string `json:"invoice_id"`
+	Cause          Cause  `json:"cause"`
+	// AttemptID or ChargeID says which payment went back.
+	AttemptID string   `json:"attempt_id,omitempty"`
+	ChargeID  string   `json:"charge_id,omitempty"`
+	Decline   *Decline `json:"decline,omitempty"`
+}
+
+// SubscriptionPaused is a subscription.paused event.
+type SubscriptionPaused struct {
+	Envelope
+	SubscriptionID string `json:"subscription_id"`
+}
+
+// SubscriptionResumed is a subscription.resumed event.
+type SubscriptionResumed struct {
+	Envelope
+	SubscriptionID string `json:"subscription_id"`
+}
+
+// PaymentMethodRemoved is a payment_method.removed event.
+type PaymentMethodRemoved struct {
+	Envelope
+	PaymentMethod PaymentMethod `json:"payment_method"`
+}
+
+// ContactUpdated is a contact.updated event.
+type ContactUpdated struct {
+	Envelope
+	Contact Contact `json:"contact"`
 }
 
 // Decline is a refusal as the gateway reported it.
@@ -105,30 +153,4 @@ type Contact struct {
 	Email     string `json:"email,omitempty"`
 	Locale    string `json:"locale,omitempty"`
 	UpdateURL string `json:"update_url,omitempty"`
-}
-
-// Input is one event of any input topic. Exactly one field is set.
-type Input struct {
-	Failed        *PaymentFailed         `json:"failed,omitempty"`
-	Succeeded     *PaymentSucceeded      `json:"succeeded,omitempty"`
-	Voided        *InvoiceVoided         `json:"voided,omitempty"`
-	Cancelled     *SubscriptionCancelled `json:"cancelled,omitempty"`
-	MethodUpdated *PaymentMethodUpdated  `json:"method_updated,omitempty"`
-}
-
-// Envelope returns the common fields of whichever event is set.
-func (in Input) Envelope() Envelope {
-	switch {
-	case in.Failed != nil:
-		return in.Failed.Envelope
-	case in.Succeeded != nil:
-		return in.Succeeded.Envelope
-	case in.Voided != nil:
-		return in.Voided.Envelope
-	case in.Cancelled != nil:
-		return in.Cancelled.Envelope
-	case in.MethodUpdated != nil:
-		return in.MethodUpdated.Envelope
-	}
-	return Envelope{}
 }

@@ -15,105 +15,6 @@ import (
 	fastjson "github.com/go-json-experiment/json/v1"
 )
 
-// The wire types embed an event and shadow the fields that need more care than encoding/json gives them.
-
-type failedWire struct {
-	*PaymentFailed
-	OccurredAt       instant             `json:"occurred_at"`
-	InvoiceCreatedAt instant             `json:"invoice_created_at"`
-	Amount           *int64              `json:"amount"`
-	Billing          *billingWire        `json:"billing"`
-	Metadata         map[string]*scalar  `json:"metadata"`
-	Signals          map[string]*float64 `json:"signals"`
-}
-
-type billingWire struct {
-	Billing
-	PeriodStart instant `json:"period_start"`
-	PeriodEnd   instant `json:"period_end"`
-	Anchor      instant `json:"anchor"`
-}
-
-// inputFromJSON decodes, validates and normalises.
-func inputFromJSON(kind Kind, text []byte) (Input, error) {
-	in, err := parseInput(kind, text)
-	if err == nil {
-		err = in.normalise()
-	}
-	if err != nil {
-		return Input{}, err
-	}
-	return in, nil
-}
-
-func parseInput(kind Kind, text []byte) (Input, error) {
-	switch kind {
-	case KindPaymentFailed:
-		e, err := parseFailed(text)
-		return Input{Failed: e}, err
-	case KindPaymentSucceeded:
-		e := new(PaymentSucceeded)
-		return Input{Succeeded: e}, unmarshal(text, &struct {
-			*PaymentSucceeded
-			OccurredAt timeField `json:"occurred_at"`
-		}{e, timeField{&e.OccurredAt}})
-	case KindInvoiceVoided:
-		e := new(InvoiceVoided)
-		return Input{Voided: e}, unmarshal(text, &struct {
-			*InvoiceVoided
-			OccurredAt timeField `json:"occurred_at"`
-		}{e, timeField{&e.OccurredAt}})
-	case KindSubscriptionCancelled:
-		e := new(SubscriptionCancelled)
-		return Input{Cancelled: e}, unmarshal(text, &struct {
-			*SubscriptionCancelled
-			OccurredAt timeField `json:"occurred_at"`
-		}{e, timeField{&e.OccurredAt}})
-	case KindPaymentMethodUpdated:
-		e := new(PaymentMethodUpdated)
-		return Input{MethodUpdated: e}, unmarshal(text, &struct {
-			*PaymentMethodUpdated
-			OccurredAt timeField `json:"occurred_at"`
-		}{e, timeField{&e.OccurredAt}})
-	}
-	return Input{}, unknownKind(kind)
-}
-
-func parseFailed(text []byte) (*PaymentFailed, error) {
-	e := new(PaymentFailed)
-	w := failedWire{PaymentFailed: e}
-	if err := unmarshal(text, &w); err != nil {
-		return nil, err
-	}
-	e.OccurredAt, e.InvoiceCreatedAt = time.Time(w.OccurredAt), time.Time(w.InvoiceCreatedAt)
-	e.Amount = absentAmount
-	if w.Amount != nil {
-		e.Amount = max(*w.Amount, -1)
-	}
-	if b := w.Billing; b != nil {
-		e.Billing = &b.Billing
-		e.Billing.PeriodStart, e.Billing.PeriodEnd = time.Time(b.PeriodStart), time.Time(b.PeriodEnd)
-		e.Billing.Anchor = time.Time(b.Anchor)
-	}
-	e.Metadata = withoutNulls(w.Metadata, func(s scalar) string { return string(s) })
-	e.Signals = withoutNulls(w.Signals, func(f float64) float64 { return f })
-	return e, nil
-}
-
-func withoutNulls[From, To any](from map[string]*From, convert func(From) To) map[string]To {
-	var to map[string]To
-	for key, value := range from {
-		if value == nil {
-			continue
-		}
-		if to == nil {
-			to = make(map[string]To, len(from))
-		}
-		to[key] = convert(*value)
-	}
-	return to
-}
-
 // UnmarshalJSON takes a code that is a JSON number as its text.
 func (d *Decline) UnmarshalJSON(text []byte) error {
 	var w struct {
@@ -151,6 +52,25 @@ func (s *scalar) UnmarshalJSON(text []byte) error {
 	return nil
 }
 
+// loose is any JSON value, so that reading it cannot fail. Null and the empty string leave it empty.
+type loose []byte
+
+func (l *loose) UnmarshalJSON(text []byte) error {
+	if *l = nil; string(text) != "null" && string(text) != `""` {
+		*l = bytes.Clone(text)
+	}
+	return nil
+}
+
+// word is the value as one of a list of words would be read; empty if it is not a string.
+func (l loose) word() string {
+	var s scalar
+	if len(l) == 0 || l[0] != '"' || s.UnmarshalJSON(l) != nil {
+		return ""
+	}
+	return strings.ToLower(strings.TrimSpace(string(s)))
+}
+
 // instant is a time that fails with the one kind of error to which encoding/json adds the field's name.
 type instant time.Time
 
@@ -168,11 +88,6 @@ func (t *instant) UnmarshalJSON(text []byte) error {
 	}
 	return &json.UnmarshalTypeError{Type: reflect.TypeFor[instant]()}
 }
-
-// timeField is an instant that is stored elsewhere.
-type timeField struct{ to *time.Time }
-
-func (f *timeField) UnmarshalJSON(text []byte) error { return (*instant)(f.to).UnmarshalJSON(text) }
 
 // unmarshal replaces encoding/json's errors, which quote values and speak of Go types.
 func unmarshal(text []byte, into any) error {

@@ -1,15 +1,35 @@
 package schemas
 
-// Kind names an input event. It is also the default name of the event's topic.
+// Kind names an input event.
 type Kind string
 
-// The input events.
+// The input events that have a topic of their own, which by default has the same name.
 const (
 	KindPaymentFailed         Kind = "payment.failed"
 	KindPaymentSucceeded      Kind = "payment.succeeded"
 	KindInvoiceVoided         Kind = "invoice.voided"
 	KindSubscriptionCancelled Kind = "subscription.cancelled"
 	KindPaymentMethodUpdated  Kind = "payment_method.updated"
+)
+
+// The input events that only recovery.inputs takes.
+const (
+	KindInvoiceUpdated       Kind = "invoice.updated"
+	KindPaymentReversed      Kind = "payment.reversed"
+	KindSubscriptionPaused   Kind = "subscription.paused"
+	KindSubscriptionResumed  Kind = "subscription.resumed"
+	KindPaymentMethodRemoved Kind = "payment_method.removed"
+	KindContactUpdated       Kind = "contact.updated"
+)
+
+// Cause says why a payment went back.
+type Cause string
+
+// The causes. Only a returned payment is owed again.
+const (
+	CauseReturned Cause = "returned"
+	CauseDisputed Cause = "disputed"
+	CauseRefunded Cause = "refunded"
 )
 
 // PaymentType says why a payment was due.
@@ -113,6 +133,10 @@ const (
 	RecoveryStopped        EventType = "recovery.stopped"
 	RecoveryOverpaid       EventType = "recovery.overpaid"
 	RecoveryIgnored        EventType = "recovery.ignored"
+	RecoveryAmountChanged  EventType = "recovery.amount_changed"
+	RecoveryReversed       EventType = "recovery.reversed"
+	RecoveryHeld           EventType = "recovery.held"
+	RecoveryReleased       EventType = "recovery.released"
 )
 
 // Verdict says whether a decline is worth another attempt.
@@ -158,25 +182,49 @@ type Reason string
 
 // The reasons.
 const (
-	ReasonPaymentFailed     Reason = "payment_failed"
-	ReasonRetry             Reason = "retry"
-	ReasonMethodUpdated     Reason = "method_updated"
-	ReasonManual            Reason = "manual"
-	ReasonPaidElsewhere     Reason = "paid_elsewhere"
-	ReasonHardDecline       Reason = "hard_decline"
-	ReasonExhausted         Reason = "exhausted"
-	ReasonNotEligible       Reason = "not_eligible"
-	ReasonRetriesDisabled   Reason = "retries_disabled"
-	ReasonCancelled         Reason = "cancelled"
-	ReasonVoided            Reason = "voided"
-	ReasonOperator          Reason = "operator"
-	ReasonAlreadyPaid       Reason = "already_paid"
-	ReasonTooOld            Reason = "too_old"
-	ReasonPossiblyPaidTwice Reason = "possibly_paid_twice"
-	ReasonAwaitingMethod    Reason = "awaiting_method"
-	ReasonNetworkLimit      Reason = "network_limit"
-	ReasonNotSent           Reason = "not_sent"
-	ReasonChainClosed       Reason = "chain_closed"
-	ReasonUnknownAttempt    Reason = "unknown_attempt"
-	ReasonOutcomeUnknown    Reason = "outcome_unknown"
+	ReasonPaymentFailed         Reason = "payment_failed"
+	ReasonRetry                 Reason = "retry"
+	ReasonMethodUpdated         Reason = "method_updated"
+	ReasonManual                Reason = "manual"
+	ReasonPaidElsewhere         Reason = "paid_elsewhere"
+	ReasonHardDecline           Reason = "hard_decline"
+	ReasonExhausted             Reason = "exhausted"
+	ReasonNotEligible           Reason = "not_eligible"
+	ReasonRetriesDisabled       Reason = "retries_disabled"
+	ReasonCancelled             Reason = "cancelled"
+	ReasonVoided                Reason = "voided"
+	ReasonOperator              Reason = "operator"
+	ReasonAlreadyPaid           Reason = "already_paid"
+	ReasonTooOld                Reason = "too_old"
+	ReasonPossiblyPaidTwice     Reason = "possibly_paid_twice"
+	ReasonAwaitingMethod        Reason = "awaiting_method"
+	ReasonNetworkLimit          Reason = "network_limit"
+	ReasonNotSent               Reason = "not_sent"
+	ReasonChainClosed           Reason = "chain_closed"
+	ReasonUnknownAttempt        Reason = "unknown_attempt"
+	ReasonOutcomeUnknown        Reason = "outcome_unknown"
+	ReasonInvoiceUpdated        Reason = "invoice_updated"
+	ReasonPartPayment           Reason = "part_payment"
+	ReasonMoreThanOwed          Reason = "more_than_owed"
+	ReasonNothingOwed           Reason = "nothing_owed"
+	ReasonStillOwed             Reason = "still_owed"
+	ReasonPaidAfterCancellation Reason = "paid_after_cancellation"
+	ReasonReturned              Reason = "returned"
+	ReasonDisputed              Reason = "disputed"
+	ReasonRefunded              Reason = "refunded"
+	ReasonResumed               Reason = "resumed"
+	ReasonRenewed               Reason = "renewed"
+	ReasonMethodRemoved         Reason = "method_removed"
+	ReasonHeld                  Reason = "held"
+)
+
+// The reasons of recovery.held, and of the recovery.released that lifts it.
+const (
+	ReasonPaused           Reason = "paused"
+	ReasonSharedInvoice    Reason = "shared_invoice"
+	ReasonAmountInDoubt    Reason = "amount_in_doubt"
+	ReasonReturnInDoubt    Reason = "return_in_doubt"
+	ReasonDuplicateInvoice Reason = "duplicate_invoice"
+	ReasonOtherCustomer    Reason = "other_customer"
+	ReasonParkedEvent      Reason = "parked_event"
 )

@@ -13,6 +13,7 @@ const (
 
 var (
 	paymentTypes = []PaymentType{PaymentRenewal, PaymentFirst, PaymentOneTime, PaymentPlanChange, PaymentOnDemand}
+	causes       = []Cause{CauseReturned, CauseDisputed, CauseRefunded}
 	collections  = []Collection{CollectionAutomatic, CollectionSendInvoice}
 	intervals    = []Interval{IntervalDay, IntervalWeek, IntervalMonth, IntervalYear}
 	slots        = []Slot{SlotSubscriptionMethod, SlotSubscriptionSource, SlotCustomerMethod, SlotCustomerSource}
@@ -39,10 +40,27 @@ func (in Input) normalise() error {
 	case in.Voided != nil:
 		c.invoiceEvent(&in.Voided.Envelope, in.Voided.SubscriptionID, in.Voided.InvoiceID)
 	case in.Cancelled != nil:
-		c.envelope(&in.Cancelled.Envelope)
-		c.id("subscription_id", in.Cancelled.SubscriptionID)
+		c.subscriptionEvent(&in.Cancelled.Envelope, in.Cancelled.SubscriptionID)
 	case in.MethodUpdated != nil:
 		c.methodUpdated(in.MethodUpdated)
+	case in.InvoiceUpdated != nil:
+		e := in.InvoiceUpdated
+		c.invoiceEvent(&e.Envelope, e.SubscriptionID, e.InvoiceID)
+		c.amount(e.Amount)
+	case in.Reversed != nil:
+		c.reversed(in.Reversed)
+	case in.Paused != nil:
+		c.subscriptionEvent(&in.Paused.Envelope, in.Paused.SubscriptionID)
+	case in.Resumed != nil:
+		c.subscriptionEvent(&in.Resumed.Envelope, in.Resumed.SubscriptionID)
+	case in.MethodRemoved != nil:
+		c.envelope(&in.MethodRemoved.Envelope)
+		c.id("payment_method.id", in.MethodRemoved.PaymentMethod.ID)
+		c.method(&in.MethodRemoved.PaymentMethod)
+	case in.ContactUpdated != nil:
+		c.envelope(&in.ContactUpdated.Envelope)
+		c.contact(&in.ContactUpdated.Contact)
+		c.require(in.ContactUpdated.Contact != Contact{}, "contact", "is required, with a name, email, locale or update_url")
 	}
 	return c.err
 }
@@ -68,6 +86,24 @@ func (c *checker) invoiceEvent(e *Envelope, subscriptionID, invoiceID string) {
 	c.id("invoice_id", invoiceID)
 }
 
+func (c *checker) subscriptionEvent(e *Envelope, subscriptionID string) {
+	c.envelope(e)
+	c.id("subscription_id", subscriptionID)
+}
+
+func (c *checker) amount(amount int64) {
+	c.require(amount != absentAmount, "amount", "is required, in minor units: 1999 for USD 19.99")
+	c.require(amount >= 0 && amount <= maxAmount, "amount", amountRule)
+}
+
+func (c *checker) reversed(e *PaymentReversed) {
+	c.invoiceEvent(&e.Envelope, e.SubscriptionID, e.InvoiceID)
+	requiredChoice(c, "cause", &e.Cause, causes)
+	c.optionalID("attempt_id", e.AttemptID)
+	c.optionalID("charge_id", e.ChargeID)
+	part(&e.Decline, c.decline)
+}
+
 func (c *checker) failed(e *PaymentFailed) {
 	c.invoiceEvent(&e.Envelope, e.SubscriptionID, e.InvoiceID)
 	c.time("invoice_created_at", &e.InvoiceCreatedAt)
@@ -76,8 +112,7 @@ func (c *checker) failed(e *PaymentFailed) {
 	}
 	requiredChoice(c, "payment_type", &e.PaymentType, paymentTypes)
 	c.require(e.PaymentType != PaymentRenewal || e.SubscriptionID != "", "subscription_id", "is required for a renewal")
-	c.require(e.Amount != absentAmount, "amount", "is required, in minor units: 1999 for USD 19.99")
-	c.require(e.Amount >= 0 && e.Amount <= maxAmount, "amount", amountRule)
+	c.amount(e.Amount)
 	c.letters("currency", &e.Currency, 3, "must be three ISO 4217 letters, such as USD")
 	c.require(e.Currency != "", "currency", "is required, as three ISO 4217 letters such as USD")
 	choice(c, "slot", &e.Slot, slots)

@@ -11,6 +11,12 @@ func Event(in *schemas.Input, c *Coder) {
 	Pointer(c, 3, &in.Voided, voided)
 	Pointer(c, 4, &in.Cancelled, cancelled)
 	Pointer(c, 5, &in.MethodUpdated, methodUpdated)
+	Pointer(c, 6, &in.InvoiceUpdated, invoiceUpdated)
+	Pointer(c, 7, &in.Reversed, reversed)
+	Pointer(c, 8, &in.Paused, paused)
+	Pointer(c, 9, &in.Resumed, resumed)
+	Pointer(c, 10, &in.MethodRemoved, methodRemoved)
+	Pointer(c, 11, &in.ContactUpdated, contactUpdated)
 }
 
 // Envelope lists the fields that every input event has.
@@ -50,6 +56,8 @@ func succeeded(e *schemas.PaymentSucceeded, c *Coder) {
 	String(c, 4, &e.AttemptID)
 	String(c, 5, &e.ChargeID)
 	Bool(c, 6, &e.MayBeEcho)
+	Int(c, 7, &e.AmountRemaining)
+	String(c, 8, &e.PaymentType)
 }
 
 func voided(e *schemas.InvoiceVoided, c *Coder) {
@@ -68,6 +76,41 @@ func methodUpdated(e *schemas.PaymentMethodUpdated, c *Coder) {
 	String(c, 2, &e.SubscriptionID)
 	Struct(c, 3, &e.PaymentMethod, Method)
 	String(c, 4, &e.Slot)
+}
+
+func invoiceUpdated(e *schemas.InvoiceUpdated, c *Coder) {
+	Struct(c, 1, &e.Envelope, Envelope)
+	String(c, 2, &e.SubscriptionID)
+	String(c, 3, &e.InvoiceID)
+	Int(c, 4, &e.Amount)
+}
+
+func reversed(e *schemas.PaymentReversed, c *Coder) {
+	Struct(c, 1, &e.Envelope, Envelope)
+	String(c, 2, &e.SubscriptionID)
+	String(c, 3, &e.InvoiceID)
+	String(c, 4, &e.Cause)
+	String(c, 5, &e.AttemptID)
+	String(c, 6, &e.ChargeID)
+	Pointer(c, 7, &e.Decline, Decline)
+}
+
+func paused(e *schemas.SubscriptionPaused, c *Coder) {
+	cancelled((*schemas.SubscriptionCancelled)(e), c)
+}
+
+func resumed(e *schemas.SubscriptionResumed, c *Coder) {
+	cancelled((*schemas.SubscriptionCancelled)(e), c)
+}
+
+func methodRemoved(e *schemas.PaymentMethodRemoved, c *Coder) {
+	Struct(c, 1, &e.Envelope, Envelope)
+	Struct(c, 2, &e.PaymentMethod, Method)
+}
+
+func contactUpdated(e *schemas.ContactUpdated, c *Coder) {
+	Struct(c, 1, &e.Envelope, Envelope)
+	Struct(c, 2, &e.Contact, contact)
 }
 
 // Decline lists the fields of a decline.

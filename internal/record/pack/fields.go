@@ -166,12 +166,12 @@ func Structs[T any](c *Coder, number int, list *[]T, fields Fields[T]) {
 }
 
 // Strings is a list of texts.
-func Strings(c *Coder, number int, list *[]string) {
+func Strings[T ~string](c *Coder, number int, list *[]T) {
 	for i := 0; !c.reading && i < len(*list); i++ {
-		c.putString(number, (*list)[i])
+		c.putString(number, string((*list)[i]))
 	}
 	for c.reading && c.has(number, sized) {
-		*list = append(*list, c.string())
+		*list = append(*list, T(c.string()))
 	}
 }
 

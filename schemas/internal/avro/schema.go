@@ -20,6 +20,7 @@ import (
 
 // Schema is a compiled record schema. It is safe for concurrent use.
 type Schema struct {
+	name        string
 	root        *node
 	codec       *goavro.Codec
 	fingerprint uint64
@@ -58,7 +59,7 @@ func Parse(text string) (*Schema, error) {
 	if root.kind != "record" {
 		return nil, fmt.Errorf("it describes a value of type %s, not a record", root.kind)
 	}
-	s := &Schema{root: root, fingerprint: rabin(canonical(root))}
+	s := &Schema{name: root.name[strings.LastIndex(root.name, ".")+1:], root: root, fingerprint: rabin(canonical(root))}
 
 	// goavro gets no logical types, defaults or namespaces, so it yields raw numbers and calls each member of a
 	// union what label does.
@@ -73,6 +74,9 @@ func Parse(text string) (*Schema, error) {
 
 // Fingerprint identifies the schema in single-object encoding.
 func (s *Schema) Fingerprint() uint64 { return s.fingerprint }
+
+// Name is the record's, without its namespace.
+func (s *Schema) Name() string { return s.name }
 
 // Has reports whether the record has a field of that name.
 func (s *Schema) Has(name string) bool { return s.root.field(name) != nil }
