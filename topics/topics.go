@@ -2,6 +2,7 @@
 package topics
 
 import (
+	"slices"
 	"time"
 
 	"github.com/recoup/recoup/delaybuckets"
@@ -10,6 +11,9 @@ import (
 
 // The names of the topics, before any prefix. An input topic is named by its schemas.Kind.
 const (
+	// Inputs takes every kind of input event.
+	Inputs = "recovery.inputs"
+
 	Status       = "subscription.status"
 	StatusLatest = "subscription.status.latest"
 	Events       = "recovery.events"
@@ -52,8 +56,13 @@ func (n Names) Of(name string) string {
 	return n.Prefix + name
 }
 
-// Input returns the full name of an input topic.
-func (n Names) Input(kind schemas.Kind) string { return n.Of(string(kind)) }
+// Input returns the full name of a kind's own topic, or of recovery.inputs if it has none.
+func (n Names) Input(kind schemas.Kind) string {
+	if !slices.Contains(schemas.Kinds(), kind) {
+		return n.Of(Inputs)
+	}
+	return n.Of(string(kind))
+}
 
 // Buckets returns the delay topics: those of the default schedule, and one for each of steps.
 func (n Names) Buckets(steps ...time.Duration) *delaybuckets.Buckets {

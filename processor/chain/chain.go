@@ -41,6 +41,7 @@ type Input struct {
 	Wake    *Wake          `json:"wake,omitempty"`
 	Result  *Result        `json:"result,omitempty"`
 	Command *Command       `json:"command,omitempty"`
+	Doubt   *Doubt         `json:"doubt,omitempty"`
 	// Traceparent is the W3C trace context that came with Event.
 	Traceparent string `json:"traceparent,omitempty"`
 }
@@ -59,6 +60,8 @@ type Order string
 const (
 	OrderRetry Order = "retry"
 	OrderStop  Order = "stop"
+	// OrderRelease lifts holds.
+	OrderRelease Order = "release"
 )
 
 // Command is an operator's order for one invoice.
@@ -68,6 +71,31 @@ type Command struct {
 	Order     Order  `json:"order"`
 	// Note is the operator's own words, for the history.
 	Note string `json:"note,omitempty"`
+	// Release goes with OrderRelease. Without one, every hold is lifted.
+	Release *Release `json:"release,omitempty"`
+}
+
+// Release is what an operator has checked.
+type Release struct {
+	// Holds are the reasons that the operator saw. Any other, which has come since, stays. None is all.
+	Holds []schemas.Reason `json:"holds,omitempty"`
+	// Amount is what is owed, in minor units. Zero leaves it as it is.
+	Amount int64 `json:"amount,omitempty"`
+}
+
+// Doubt says that an event which did not reach a customer's state may concern one of their invoices or subscriptions.
+// It holds the debts that it names until an operator has looked. A repeated one changes nothing.
+type Doubt struct {
+	CustomerID string `json:"customer_id"`
+	// One of InvoiceID and SubscriptionID is set.
+	InvoiceID      string `json:"invoice_id,omitempty"`
+	SubscriptionID string `json:"subscription_id,omitempty"`
+	// Kind and At are the event's. A later event of a kind holds again what an operator has released, so At is zero
+	// for the kinds whose repeats tell nothing new: a failure and a void.
+	Kind schemas.Kind `json:"kind"`
+	At   time.Time    `json:"at,omitzero"`
+	// Other is the customer that the event named. It is empty for an event of this customer's that was parked.
+	Other string `json:"other,omitempty"`
 }
 
 // Call is what a Request asks of the gateway.

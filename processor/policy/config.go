@@ -21,6 +21,8 @@ type Config struct {
 	// Model times the attempts of every policy that has smart timing. Without one, the priors do.
 	Model      *model.Model `yaml:"-"`
 	Experiment *Experiment  `yaml:"experiment"`
+	// PerCustomerIDs lists the ids that different customers may share: invoice_id, subscription_id or both.
+	PerCustomerIDs []string `yaml:"per_customer_ids"`
 }
 
 // Experiment keeps a stable share of customers on a control policy.
@@ -42,6 +44,9 @@ type Settings struct {
 	Delays []time.Duration `yaml:"delays"`
 	// Window counts from the invoice's creation.
 	Window *time.Duration `yaml:"window"`
+	// CollectWithin counts from the failure. Within it, a new method or a manual retry collects a debt whose chain ended
+	// as hard_decline or exhausted. Zero, the default, is never.
+	CollectWithin *time.Duration `yaml:"collect_within"`
 	// MaxAttempts cuts the delays short or repeats the last one. For smart timing it is the budget.
 	MaxAttempts *int `yaml:"max_attempts"`
 	// Explore is the share of smart attempts that are timed at random, from 0 to 1.

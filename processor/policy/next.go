@@ -22,6 +22,8 @@ type Situation struct {
 	// Drift is the few seconds by which earlier attempts ran late. It does not push a fixed delay out of the window,
 	// so that a plan and the running service agree.
 	Drift time.Duration
+	// Restart is when a returned payment gave the debt a new schedule and window. It may be zero.
+	Restart time.Time
 }
 
 // Next is a chain's next scheduled attempt.
@@ -48,7 +50,7 @@ func (p *Policy) Next(s Situation) (Next, bool) {
 	if s.Used >= p.maxAttempts {
 		return Next{Why: p.whyUsedUp()}, false
 	}
-	end := p.WindowEnd(s.Failure, s.Method)
+	end := p.End(s)
 	if len(p.delays) == 0 {
 		return p.nextSmart(s, end)
 	}
@@ -82,7 +84,7 @@ func (p *Policy) Forbids(s Situation, at time.Time) string {
 	switch {
 	case s.Used >= p.maxAttempts:
 		return p.whyUsedUp()
-	case at.After(p.WindowEnd(s.Failure, s.Method).Add(s.Drift)):
+	case at.After(p.End(s).Add(s.Drift)):
 		return whyPastWindow
 	}
 	return ""

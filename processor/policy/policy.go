@@ -26,6 +26,8 @@ type Policy struct {
 	EndStatus schemas.Status
 	// EndAtWindow applies EndStatus at the window's end rather than after the last attempt.
 	EndAtWindow bool
+	// CollectWithin is how long after its failure a debt may be collected once its chain has ended.
+	CollectWithin time.Duration
 	// Arm is the side of an experiment that the policy is on, if there is one: control or treatment.
 	Arm string
 
@@ -70,11 +72,24 @@ func (p *Policy) Ineligible(f *schemas.PaymentFailed, m *schemas.PaymentMethod, 
 
 // WindowEnd is the last moment at which an attempt on m may be due.
 func (p *Policy) WindowEnd(f *schemas.PaymentFailed, m *schemas.PaymentMethod) time.Time {
-	window := p.window
-	if scheme, ok := p.debits[methodType(m)]; ok {
-		window = min(window, scheme.within)
+	return p.End(Situation{Failure: f, Method: m})
+}
+
+// End is WindowEnd for a chain that may have started over.
+func (p *Policy) End(s Situation) time.Time {
+	return p.withinScheme(later(createdAt(s.Failure), s.Restart).Add(p.window), s.Failure, s.Method)
+}
+
+// CollectEnd is the last moment at which m may be charged once the chain has ended.
+func (p *Policy) CollectEnd(f *schemas.PaymentFailed, m *schemas.PaymentMethod) time.Time {
+	return p.withinScheme(f.OccurredAt.Add(p.CollectWithin), f, m)
+}
+
+func (p *Policy) withinScheme(end time.Time, f *schemas.PaymentFailed, m *schemas.PaymentMethod) time.Time {
+	if scheme, ok := p.debits[methodType(m)]; ok && createdAt(f).Add(scheme.within).Before(end) {
+		return createdAt(f).Add(scheme.within)
 	}
-	return createdAt(f).Add(window)
+	return end
 }
 
 func createdAt(f *schemas.PaymentFailed) time.Time {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -16,8 +15,22 @@ type Set struct {
 	rules    []rule
 	fallback *Policy
 	// controls holds each policy's twin, if there is an experiment.
-	controls   map[*Policy]*Policy
-	experiment *Experiment
+	controls    map[*Policy]*Policy
+	experiment  *Experiment
+	perCustomer []string
+}
+
+const (
+	invoiceID      = "invoice_id"
+	subscriptionID = "subscription_id"
+)
+
+// InvoiceIDsPerCustomer reports whether two customers' invoices may have the same id.
+func (s *Set) InvoiceIDsPerCustomer() bool { return slices.Contains(s.perCustomer, invoiceID) }
+
+// SubscriptionIDsPerCustomer reports whether two customers' subscriptions may have the same id.
+func (s *Set) SubscriptionIDsPerCustomer() bool {
+	return slices.Contains(s.perCustomer, subscriptionID)
 }
 
 // New checks a configuration and builds its policies.
@@ -48,7 +61,12 @@ func newSet(c Config) (*Set, error) {
 		debits:      debits,
 	}
 	c.Preset = cmp.Or(c.Preset, defaultPreset)
-	s := &Set{}
+	s := &Set{perCustomer: slices.Clone(c.PerCustomerIDs)}
+	for _, id := range c.PerCustomerIDs {
+		if choices := []string{invoiceID, subscriptionID}; !slices.Contains(choices, id) {
+			return nil, notOneOf("per_customer_ids", id, choices)
+		}
+	}
 	if s.fallback, err = base.with(c.Settings); err != nil {
 		return nil, err
 	}
@@ -118,10 +136,21 @@ func (s *Set) For(f *schemas.PaymentFailed) *Policy {
 	return p
 }
 
+// All lists every policy that a failure can get, the controls of an experiment included.
+func (s *Set) All() []*Policy {
+	all := s.policies()
+	for _, p := range s.policies() {
+		if control := s.controls[p]; control != nil {
+			all = append(all, control)
+		}
+	}
+	return all
+}
+
 // Delays lists every distinct step of every configured schedule, shortest first.
 func (s *Set) Delays() []time.Duration {
 	var all []time.Duration
-	for _, p := range slices.AppendSeq(s.policies(), maps.Values(s.controls)) {
+	for _, p := range s.All() {
 		all = append(all, p.delays...)
 	}
 	slices.Sort(all)

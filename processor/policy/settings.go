@@ -14,7 +14,9 @@ import (
 const (
 	longestWindow          = 60 * day
 	longestPublishedWindow = 30 * day
-	mostAttempts           = 1000
+	// longestCollect is how long a one-off invoice is remembered.
+	longestCollect = 90 * day
+	mostAttempts   = 1000
 )
 
 var (
@@ -39,6 +41,7 @@ func (p *Policy) with(s Settings) (*Policy, error) {
 		}
 		// No preset has an opinion on these.
 		q.Name, q.Enabled, q.types, q.overrides = s.Preset, p.Enabled, p.types, p.overrides
+		q.CollectWithin = p.CollectWithin
 		q.model, q.modelIsThin, q.explore, q.networks, q.debits = p.model, p.modelIsThin, p.explore, p.networks, p.debits
 	}
 	q.CardUpdater = valueOr(s.CardUpdater, q.CardUpdater)
@@ -47,6 +50,7 @@ func (p *Policy) with(s Settings) (*Policy, error) {
 		q.setTiming(s),
 		q.setAttempts(s.MaxAttempts),
 		q.setWindow(s),
+		q.setCollectWithin(s.CollectWithin),
 		q.setExplore(s.Explore),
 		choose(&q.Meanwhile, "status_meanwhile", string(s.StatusMeanwhile), meanwhileChoices),
 		choose(&q.WaitForMethod, "hard_decline", s.HardDecline, hardDeclineChoices),
@@ -117,6 +121,13 @@ func (p *Policy) setWindow(s Settings) error {
 		}
 		return fmt.Errorf("%s: no attempt fits, as the first delay is %s and the window is %s; lengthen the window or shorten the delay",
 			key, short(p.delays[0]), short(p.window))
+	}
+	return nil
+}
+
+func (p *Policy) setCollectWithin(within *time.Duration) error {
+	if p.CollectWithin = valueOr(within, p.CollectWithin); p.CollectWithin < 0 || p.CollectWithin > longestCollect {
+		return fmt.Errorf("collect_within: %s is out of range; use 0s for never, or up to %s", short(p.CollectWithin), short(longestCollect))
 	}
 	return nil
 }

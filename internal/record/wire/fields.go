@@ -29,6 +29,7 @@ func inputFields(in *chain.Input, c *pack.Coder) {
 	pack.Pointer(c, 3, &in.Result, resultFields)
 	pack.Pointer(c, 4, &in.Command, commandFields)
 	pack.String(c, 5, &in.Traceparent)
+	pack.Pointer(c, 6, &in.Doubt, doubtFields)
 }
 
 func wakeFields(w *chain.Wake, c *pack.Coder) {
@@ -55,6 +56,21 @@ func commandFields(m *chain.Command, c *pack.Coder) {
 	pack.String(c, 2, &m.InvoiceID)
 	pack.String(c, 3, &m.Order)
 	pack.String(c, 4, &m.Note)
+	pack.Pointer(c, 5, &m.Release, releaseFields)
+}
+
+func releaseFields(r *chain.Release, c *pack.Coder) {
+	pack.Strings(c, 1, &r.Holds)
+	pack.Int(c, 2, &r.Amount)
+}
+
+func doubtFields(d *chain.Doubt, c *pack.Coder) {
+	pack.String(c, 1, &d.CustomerID)
+	pack.String(c, 2, &d.InvoiceID)
+	pack.String(c, 3, &d.SubscriptionID)
+	pack.String(c, 4, &d.Kind)
+	pack.Time(c, 5, &d.At)
+	pack.String(c, 6, &d.Other)
 }
 
 func requestFields(r *chain.Request, c *pack.Coder) {

@@ -18,7 +18,6 @@ import (
 	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/internal/stage"
-	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )
 
@@ -108,8 +107,7 @@ func (b *barrier) probe(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
 	at, metaTopic, inbox := time.Now(), b.Names.Of(topics.Meta), b.Names.Of(topics.Inbox)
-	closing, err := kafkaio.ListEnds(ctx, b.Admin, metaTopic, b.Names.Input(schemas.KindPaymentSucceeded),
-		b.Names.Input(schemas.KindInvoiceVoided), b.Names.Input(schemas.KindSubscriptionCancelled))
+	closing, err := kafkaio.ListEnds(ctx, b.Admin, append(b.ClosingTopics(), metaTopic)...)
 	if err != nil {
 		return err
 	}

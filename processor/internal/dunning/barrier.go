@@ -12,7 +12,6 @@ import (
 	"github.com/recoup/recoup/internal/kafka/offsets"
 	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/internal/stage"
-	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )
 
@@ -87,9 +86,7 @@ func (b *barrier) probe(ctx context.Context) (mark, error) {
 		start  offsets.Start
 		topics []string
 	}{
-		{group: wire.IntakeGroup, topics: []string{
-			b.Names.Input(schemas.KindPaymentSucceeded), b.Names.Input(schemas.KindInvoiceVoided), b.Names.Input(schemas.KindSubscriptionCancelled),
-		}},
+		{group: wire.IntakeGroup, topics: b.ClosingTopics()},
 		{group: wire.DeciderGroup, topics: []string{b.Names.Of(topics.Inbox)}},
 		{group: FeedGroup, start: b.feedStart, topics: Sources(b.Names)},
 	} {

@@ -21,8 +21,10 @@ import (
 
 // ContactSink returns what intake gives contact details to. They are committed with the failure, so they are in
 // dunning's inbox before anything that follows from it.
-func ContactSink(names topics.Names) func(*txloop.Tx, *schemas.PaymentFailed) error {
-	return func(tx *txloop.Tx, f *schemas.PaymentFailed) error { return forward(tx, names, rules.FromContact(f)) }
+func ContactSink(names topics.Names) func(*txloop.Tx, schemas.Input) error {
+	return func(tx *txloop.Tx, event schemas.Input) error {
+		return forward(tx, names, rules.FromContact(event.Failed))
+	}
 }
 
 func forward(tx *txloop.Tx, names topics.Names, f rules.Fact) error {

@@ -19,8 +19,8 @@ import (
 	"github.com/recoup/recoup/schemas"
 )
 
-// ContactSink is given each failure that has contact details, which go no further than that.
-type ContactSink func(tx *txloop.Tx, f *schemas.PaymentFailed) error
+// ContactSink is given each contact.updated, and each failure that has contact details. They go no further than that.
+type ContactSink func(tx *txloop.Tx, event schemas.Input) error
 
 // New returns the intake's loop. contacts may be nil.
 func New(env stage.Env, contacts ContactSink) *txloop.Loop {
@@ -117,7 +117,7 @@ func (in *intake) drain(tx *txloop.Tx, p *txloop.Partition, limit int) error {
 func (in *intake) forward(tx *txloop.Tx, r *kgo.Record, event schemas.Input) error {
 	if f := event.Failed; f != nil && f.Contact != nil {
 		if in.contacts != nil {
-			if err := in.contacts(tx, f); err != nil {
+			if err := in.contacts(tx, event); err != nil {
 				return err
 			}
 		}

@@ -16,6 +16,7 @@ import (
 	"github.com/recoup/recoup/internal/record/deadletter"
 	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/internal/metrics"
+	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )
 
@@ -24,8 +25,10 @@ const TraceHeader = "traceparent"
 
 // Env is a stage's surroundings.
 type Env struct {
-	Names   topics.Names
-	Buckets *delaybuckets.Buckets
+	Names topics.Names
+	// HasInputs is false in a deployment that could not create recovery.inputs.
+	HasInputs bool
+	Buckets   *delaybuckets.Buckets
 	// Options reach the cluster, and place records in the right partitions.
 	Options []kgo.Opt
 	Admin   *kadm.Client
@@ -37,6 +40,18 @@ type Env struct {
 	Clock   delaybuckets.Clock
 	Log     *slog.Logger
 	Metrics *metrics.Metrics
+}
+
+// ClosingTopics lists the input topics that no charge or notice may overtake. All of recovery.inputs counts, because
+// only the decider can tell whether a failure on it lowers an amount or rules out a card.
+func (e Env) ClosingTopics() []string {
+	names := []string{
+		e.Names.Input(schemas.KindPaymentSucceeded), e.Names.Input(schemas.KindInvoiceVoided), e.Names.Input(schemas.KindSubscriptionCancelled),
+	}
+	if e.HasInputs {
+		names = append(names, e.Names.Of(topics.Inputs))
+	}
+	return names
 }
 
 // Loop fills in what cfg does not say. Its group is given without the prefix, and its options are added to the Env's.
