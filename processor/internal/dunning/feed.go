@@ -23,6 +23,9 @@ import (
 // dunning's inbox before anything that follows from it.
 func ContactSink(names topics.Names) func(*txloop.Tx, schemas.Input) error {
 	return func(tx *txloop.Tx, event schemas.Input) error {
+		if event.Failed == nil {
+			return nil
+		}
 		return forward(tx, names, rules.FromContact(event.Failed))
 	}
 }
