@@ -59,7 +59,7 @@ type Kafka struct {
 	Brokers []string `yaml:"brokers"`
 	// TopicPrefix goes before every topic, group and transactional id.
 	TopicPrefix string `yaml:"topic_prefix"`
-	// Inputs renames input topics. A new name is used as it is, with no prefix, and must exist.
+	// Inputs renames input topics, by their kind or topics.Inputs. A new name is used as it is, with no prefix, and must exist.
 	Inputs map[schemas.Kind]string `yaml:"inputs"`
 	// Partitions is the count for new topics; the default is 6.
 	Partitions int `yaml:"partitions"`
@@ -67,8 +67,8 @@ type Kafka struct {
 	Replication int `yaml:"replication"`
 	// IgnoreAddedPartitions goes on with the first partition count after someone has raised it.
 	IgnoreAddedPartitions bool `yaml:"ignore_added_partitions"`
-	// IgnoreOpenTransactions lets charges go on while a producer of payments, voids or cancellations has a transaction
-	// open. A closing event that lies behind that transaction, committed or not, may then be overtaken.
+	// IgnoreOpenTransactions lets charges go on while a producer of payments, voids, cancellations or recovery.inputs has
+	// a transaction open. A closing event that lies behind that transaction, committed or not, may then be overtaken.
 	IgnoreOpenTransactions bool `yaml:"ignore_open_transactions"`
 	// Encoding is that of the output topics; the default is Avro.
 	Encoding schemas.Encoding `yaml:"encoding"`
@@ -143,8 +143,9 @@ func (c Config) Validate() error {
 	for _, spec := range k.Names().Specs(k.Names().Buckets()) {
 		uses[spec.Name]++
 	}
+	inputs := append(schemas.Kinds(), topics.Inputs)
 	for kind, name := range k.Inputs {
-		require(slices.Contains(schemas.Kinds(), kind), "kafka.inputs.%s: there is no such input; use any of %v", kind, schemas.Kinds())
+		require(slices.Contains(inputs, kind), "kafka.inputs.%s: there is no such input; use any of %v", kind, inputs)
 		require(topicName.MatchString(name), "kafka.inputs.%s: %q is not a topic name", kind, name)
 		require(uses[name] <= 1, "kafka.inputs.%s: %s has another use; each kind of event needs a topic of its own", kind, name)
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/recoup/recoup/processor/internal/metrics"
 	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/processor/policy"
+	"github.com/recoup/recoup/topics"
 )
 
 // Processor is one process's share of the pipeline. Processors with the same brokers and prefix share the work.
@@ -77,9 +78,19 @@ func (p *Processor) Run(ctx context.Context) error {
 		Names: names, Buckets: p.buckets(), Admin: kadm.NewClient(client), Instance: instance,
 		Clock: p.cfg.Clock, Log: p.cfg.Log, Metrics: p.metrics,
 	}
+	for ctx.Err() == nil {
+		if err := p.runPipeline(ctx, client, env); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// runPipeline builds the stages, and runs them until ctx ends or they must be built again.
+func (p *Processor) runPipeline(ctx context.Context, client *kgo.Client, env stage.Env) error {
 	var built pipeline
 	defer func() { built.close() }()
-	err = p.health.persist(ctx, client, func(ctx context.Context) (err error) {
+	err := p.health.persist(ctx, client, func(ctx context.Context) (err error) {
 		built.close()
 		built, err = p.build(ctx, env)
 		return err
@@ -90,7 +101,18 @@ func (p *Processor) Run(ctx context.Context) error {
 		return err
 	}
 
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
 	group, ctx := errgroup.WithContext(ctx)
+	if !built.hasInputs {
+		group.Go(func() error {
+			if p.awaitInputs(ctx, env.Admin) == nil {
+				p.cfg.Log.Info("starting the stages again, to read " + env.Names.Of(topics.Inputs))
+				stop()
+			}
+			return nil
+		})
+	}
 	for _, s := range built.stages {
 		group.Go(func() error {
 			if err := s.Run(ctx); err != nil {

@@ -31,6 +31,8 @@ type namedStage struct {
 type pipeline struct {
 	stages  []namedStage
 	closers []func()
+	// hasInputs says whether the stages read recovery.inputs, and wait for it.
+	hasInputs bool
 }
 
 func (pl *pipeline) add(name string, r runner) { pl.stages = append(pl.stages, namedStage{name, r}) }
@@ -44,11 +46,12 @@ func (pl *pipeline) close() {
 
 // build prepares the topics and declares the topology. The caller closes the pipeline, also after an error.
 func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err error) {
-	partitions, err := p.prepareTopics(ctx, env.Admin)
+	found, err := p.prepareTopics(ctx, env.Admin)
 	if err != nil {
 		return pl, err
 	}
-	cfg := p.cfg
+	cfg, partitions := p.cfg, found.partitions
+	env.HasInputs, pl.hasInputs = found.hasInputs, found.hasInputs
 	env.Options = slices.Concat(cfg.Kafka.ClientOptions(), wire.Producing(env.Names, partitions))
 
 	if env.Codec, err = p.openCodec(ctx); err != nil {

@@ -5,11 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/recoup/recoup/delaybuckets"
+	"github.com/recoup/recoup/internal/base/sleep"
 	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/topics"
 )
@@ -53,6 +55,7 @@ type findings struct {
 	// partitions is the count that the state is spread over; recorded says whether retry.meta has it yet.
 	partitions int
 	recorded   bool
+	hasInputs  bool
 }
 
 func (p *Processor) checkTopics(ctx context.Context, admin *kadm.Client) (f findings, err error) {
@@ -68,6 +71,18 @@ func (p *Processor) checkTopics(ctx context.Context, admin *kadm.Client) (f find
 	}
 	if f.problems, err = topics.Check(ctx, admin, specs); err != nil {
 		return f, err
+	}
+	f.hasInputs = true
+	// Whoever renamed it relies on it, so it is then needed as any other input is.
+	if _, renamed := names.Inputs[topics.Inputs]; !renamed {
+		err := names.FindInputs(ctx, admin, kadm.OpRead)
+		if unusable, ok := errors.AsType[*topics.UnusableError](err); ok {
+			f.hasInputs = false
+			f.problems = append(f.problems, topics.Problem{Topic: unusable.Topic, Optional: true, Text: unusable.Text +
+				"; until then recoup runs without it, and hears of no changed amount, reversal, pause or other event that needs it"})
+		} else if err != nil {
+			return f, err
+		}
 	}
 	inbox := names.Of(topics.Inbox)
 	if !existing.Has(inbox) || !existing.Has(names.Of(topics.Meta)) {
@@ -92,24 +107,27 @@ func (p *Processor) meta() meta.Topic {
 	return meta.Topic{Options: p.cfg.Kafka.ClientOptions(), Names: p.cfg.Kafka.Names()}
 }
 
-// prepareTopics creates and checks the topics, and returns the number of partitions that the state is spread over.
-func (p *Processor) prepareTopics(ctx context.Context, admin *kadm.Client) (partitions int, err error) {
+// prepareTopics creates and checks the topics.
+func (p *Processor) prepareTopics(ctx context.Context, admin *kadm.Client) (findings, error) {
 	created, err := p.createTopics(ctx, admin)
 	if err != nil {
-		return 0, err
+		return findings{}, err
 	}
 	if len(created) > 0 {
 		p.cfg.Log.Info("created the missing topics", "count", len(created))
 	}
 	found, err := p.checkTopics(ctx, admin)
 	if err != nil {
-		return 0, err
+		return findings{}, err
+	}
+	if !found.hasInputs && slices.Contains(created, p.cfg.Kafka.Names().Of(topics.Inputs)) {
+		return findings{}, errors.New("the new topics are not listed yet")
 	}
 	var unsafe []error
 	for _, problem := range found.problems {
 		switch {
 		case problem.Missing:
-			return 0, errors.New(problem.String()) // a broker that has yet to hear of it
+			return findings{}, errors.New(problem.String()) // a broker that has yet to hear of it
 		case problem.Unsafe:
 			unsafe = append(unsafe, errors.New(problem.String()))
 		default:
@@ -117,10 +135,10 @@ func (p *Processor) prepareTopics(ctx context.Context, admin *kadm.Client) (part
 		}
 	}
 	if len(unsafe) > 0 {
-		return 0, refusal{errors.Join(unsafe...)}
+		return findings{}, refusal{errors.Join(unsafe...)}
 	}
 	if found.partitions == 0 {
-		return 0, errors.New("the new topics are not listed yet")
+		return findings{}, errors.New("the new topics are not listed yet")
 	}
 	if found.partitions != p.cfg.Kafka.Partitions {
 		p.cfg.Log.Warn("kafka.partitions only applies to new topics", "in_use", found.partitions)
@@ -128,5 +146,20 @@ func (p *Processor) prepareTopics(ctx context.Context, admin *kadm.Client) (part
 	if !found.recorded {
 		err = meta.Put(ctx, p.meta(), meta.LayoutKey, meta.Layout{Partitions: found.partitions})
 	}
-	return found.partitions, err
+	return found, err
+}
+
+// awaitInputs returns nil once recovery.inputs can be read, or else when ctx ends.
+func (p *Processor) awaitInputs(ctx context.Context, admin *kadm.Client) error {
+	for {
+		if err := sleep.For(ctx, 2*time.Second); err != nil {
+			return err
+		}
+		limited, cancel := context.WithTimeout(ctx, 5*time.Second)
+		err := p.cfg.Kafka.Names().FindInputs(limited, admin, kadm.OpRead)
+		cancel()
+		if err == nil {
+			return nil
+		}
+	}
 }

@@ -22,6 +22,8 @@ type Problem struct {
 	Unsafe bool
 	// Missing is set if the topic does not exist and Create would create it.
 	Missing bool
+	// Optional is set if the problem is only that recoup runs without recovery.inputs.
+	Optional bool
 }
 
 func (p Problem) String() string { return "topic " + p.Topic + ": " + p.Text }
@@ -38,6 +40,8 @@ func Check(ctx context.Context, admin *kadm.Client, specs []Spec) ([]Problem, er
 	for _, spec := range specs {
 		detail := meta.Topics[spec.Name]
 		switch {
+		case spec.Optional:
+			continue
 		case !meta.Topics.Has(spec.Name) && spec.Foreign:
 			problems = append(problems, Problem{Topic: spec.Name, Unsafe: true, Text: "it does not exist, or may not " +
 				"be described; a renamed input topic is never created, so check its name under kafka.inputs"})

@@ -13,6 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 
 	"github.com/recoup/recoup/internal/base/sleep"
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
 )
 
 // Layout is how new topics are spread over the cluster.
@@ -22,7 +23,8 @@ type Layout struct {
 	Replication int
 }
 
-// Create creates the topics that are missing, and waits until they have leaders. It alters none that exists.
+// Create creates the topics that are missing, and waits until they have leaders. It alters none that exists,
+// and leaves out an optional one that the cluster refuses.
 func Create(ctx context.Context, admin *kadm.Client, specs []Spec, layout Layout) (created []string, err error) {
 	meta, err := admin.Metadata(ctx)
 	if err != nil {
@@ -40,17 +42,33 @@ func Create(ctx context.Context, admin *kadm.Client, specs []Spec, layout Layout
 		if spec.Foreign || meta.Topics.Has(spec.Name) {
 			continue
 		}
+		if spec.Optional {
+			// The right to create does not include that to describe, without which no leader would ever be seen.
+			if _, err := kafkaio.Describe(ctx, admin, spec.Name); errors.Is(err, kerr.TopicAuthorizationFailed) {
+				continue
+			} else if err != nil && !errors.Is(err, kerr.UnknownTopicOrPartition) {
+				return created, fmt.Errorf("describe the topic %s: %w", spec.Name, err)
+			}
+		}
 		partitions := cmp.Or(spec.Partitions, layout.Partitions)
 		if spec.Keyed {
 			partitions = keyed
 		}
 		resp, err := admin.CreateTopic(ctx, int32(partitions), int16(replicas), spec.configs(replicas), spec.Name)
 		if err != nil && !errors.Is(err, kerr.TopicAlreadyExists) {
+			if spec.Optional && isFinal(resp.Err) {
+				continue
+			}
 			return created, fmt.Errorf("create the topic %s: %w %s", spec.Name, err, resp.ErrMessage)
 		}
 		created = append(created, spec.Name)
 	}
 	return created, awaitLeaders(ctx, admin, created)
+}
+
+func isFinal(err error) bool {
+	answer, ok := errors.AsType[*kerr.Error](err)
+	return ok && !answer.Retriable && !errors.Is(err, kerr.UnknownServerError)
 }
 
 func (s Spec) configs(replicas int) map[string]*string {

@@ -44,7 +44,7 @@ const (
 type Names struct {
 	// Prefix goes before every topic, group and transactional id.
 	Prefix string
-	// Inputs holds the whole names of the input topics that are renamed.
+	// Inputs holds the whole names of the input topics that are renamed. The key of recovery.inputs is Inputs.
 	Inputs map[schemas.Kind]string
 }
 
@@ -88,6 +88,8 @@ type Spec struct {
 	Input bool
 	// Foreign topics are never created: a misspelt name would hide every cancellation.
 	Foreign bool
+	// Optional topics are created if the cluster allows it. Check passes over them; see Names.FindInputs.
+	Optional bool
 }
 
 // Specs returns the topics of the retry pipeline.
@@ -96,6 +98,10 @@ func (n Names) Specs(buckets *delaybuckets.Buckets) []Spec {
 	for _, kind := range schemas.Kinds() {
 		_, renamed := n.Inputs[kind]
 		specs = append(specs, Spec{Name: n.Input(kind), Retention: 30 * day, Input: true, Foreign: renamed})
+	}
+	if n.tookInputs() == "" {
+		_, renamed := n.Inputs[Inputs]
+		specs = append(specs, Spec{Name: n.Of(Inputs), Retention: 30 * day, Input: true, Foreign: renamed, Optional: !renamed})
 	}
 	specs = append(specs,
 		Spec{Name: n.Of(Status), Retention: Forever},

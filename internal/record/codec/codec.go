@@ -27,13 +27,17 @@ type Codec struct {
 // New returns a codec with no registry, that writes in one encoding and reads any.
 func New(encoding schemas.Encoding) *Codec { return &Codec{encoding: encoding} }
 
-// DecodeInput reads and validates a record of an input topic.
+// DecodeInput reads and validates a record of an input topic. The kind is empty for recovery.inputs, whose records name their own.
 func (c *Codec) DecodeInput(ctx context.Context, kind schemas.Kind, r *kgo.Record) (schemas.Input, error) {
 	switch writer, body, err := c.unframe(ctx, r); {
 	case err != nil:
 		return schemas.Input{}, err
+	case writer == nil && kind == "":
+		return schemas.DecodeAnyInput(body)
 	case writer == nil:
 		return schemas.DecodeInput(kind, body)
+	case kind == "":
+		return writer.DecodeAnyInput(body)
 	default:
 		return writer.DecodeInput(kind, body)
 	}

@@ -5,7 +5,9 @@ package intake
 import (
 	"context"
 	"errors"
+	"maps"
 	"regexp"
+	"slices"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -13,10 +15,12 @@ import (
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/internal/kafka/txloop"
 	"github.com/recoup/recoup/internal/record/codec"
+	"github.com/recoup/recoup/internal/record/nearmiss"
 	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/schemas"
+	"github.com/recoup/recoup/topics"
 )
 
 // ContactSink is given each contact.updated, and each failure that has contact details. They go no further than that.
@@ -25,19 +29,22 @@ type ContactSink func(tx *txloop.Tx, event schemas.Input) error
 // New returns the intake's loop. contacts may be nil.
 func New(env stage.Env, contacts ContactSink) *txloop.Loop {
 	kinds := map[string]schemas.Kind{}
-	var topics []string
 	for _, kind := range schemas.Kinds() {
 		kinds[env.Names.Input(kind)] = kind
-		topics = append(topics, env.Names.Input(kind))
 	}
+	if env.HasInputs {
+		// Its failures are not throttled, since a closing event may lie behind them.
+		kinds[env.Names.Of(topics.Inputs)] = ""
+	}
+	nearMisses := nearmiss.NewReporter(env.Metrics.NearMisses, env.Log)
 	return env.Loop(txloop.Config{
 		Group:   wire.IntakeGroup,
-		Topics:  topics,
+		Topics:  slices.Sorted(maps.Keys(kinds)),
 		Backlog: 1000,
 		Options: []kgo.Opt{kgo.FetchMaxPartitionBytes(128 << 10), kgo.FetchMaxWait(250 * time.Millisecond)},
 		Open: func(ctx context.Context, a *txloop.Assignment) (txloop.Stage, error) {
 			return &intake{
-				Env: env, ctx: ctx, contacts: contacts, kinds: kinds, partitions: a.Partitions,
+				Env: env, ctx: ctx, contacts: contacts, nearMisses: nearMisses, kinds: kinds, partitions: a.Partitions,
 				throttle: throttle{Env: env, written: map[int32]int64{}},
 			}, nil
 		},
@@ -48,6 +55,8 @@ type intake struct {
 	stage.Env
 	ctx        context.Context
 	contacts   ContactSink
+	nearMisses *nearmiss.Reporter
+	// kinds has the kind of each topic; that of recovery.inputs is empty.
 	kinds      map[string]schemas.Kind
 	partitions []*txloop.Partition
 	throttle   throttle
@@ -88,45 +97,67 @@ func (in *intake) Step(tx *txloop.Tx) (time.Duration, error) {
 
 // drain stops early at a record whose schema cannot be fetched just now. That is no fault of the record's.
 func (in *intake) drain(tx *txloop.Tx, p *txloop.Partition, limit int) error {
-	kind, valid := in.kinds[p.Topic], 0
+	valid := map[schemas.Kind]int{}
 	for range limit {
 		r := p.Records()[0]
-		event, err := in.Codec.DecodeInput(in.ctx, kind, r)
+		event, err := in.Codec.DecodeInput(in.ctx, in.kinds[p.Topic], r)
 		if errors.Is(err, codec.ErrUnavailable) {
 			break
 		} else if err != nil {
-			err = in.Reject(tx, r, err)
+			err = in.park(tx, r, err)
 		} else {
-			err = in.forward(tx, r, event)
-			valid++
+			err = in.accept(tx, r, event)
+			valid[event.Kind()]++
 		}
 		if err != nil {
 			return err
 		}
 		p.Consume(1)
 	}
-	if valid > 0 {
+	for kind, n := range valid {
 		tx.AfterCommit(func() error {
-			in.Metrics.Inputs.WithLabelValues(string(kind)).Add(float64(valid))
+			in.Metrics.Inputs.WithLabelValues(string(kind)).Add(float64(n))
 			return nil
 		})
 	}
 	return nil
 }
 
-func (in *intake) forward(tx *txloop.Tx, r *kgo.Record, event schemas.Input) error {
-	if f := event.Failed; f != nil && f.Contact != nil {
-		if in.contacts != nil {
-			if err := in.contacts(tx, event); err != nil {
-				return err
-			}
+func (in *intake) park(tx *txloop.Tx, r *kgo.Record, reason error) error {
+	if wrong, ok := errors.AsType[*schemas.WrongKindError](reason); ok {
+		for _, doubt := range doubts(wrong) {
+			in.forward(tx, doubt.CustomerID, chain.Input{Doubt: &doubt})
 		}
+	}
+	return in.Reject(tx, r, reason)
+}
+
+func (in *intake) accept(tx *txloop.Tx, r *kgo.Record, event schemas.Input) error {
+	for _, miss := range event.NearMisses(in.Clock.Now()) {
+		tx.AfterCommit(func() error {
+			in.nearMisses.Report(miss, "topic", r.Topic, "partition", r.Partition, "offset", r.Offset)
+			return nil
+		})
+	}
+	f := event.Failed
+	if in.contacts != nil && (event.ContactUpdated != nil || f != nil && f.Contact != nil) {
+		if err := in.contacts(tx, event); err != nil {
+			return err
+		}
+	}
+	if f != nil {
 		f.Contact = nil
 	}
-	out := wire.InboxRecord(in.Names, event.Envelope().CustomerID, chain.Input{Event: &event, Traceparent: traceparent(r)})
+	if event.ContactUpdated == nil {
+		in.forward(tx, event.Envelope().CustomerID, chain.Input{Event: &event, Traceparent: traceparent(r)})
+	}
+	return nil
+}
+
+func (in *intake) forward(tx *txloop.Tx, customerID string, input chain.Input) {
+	out := wire.InboxRecord(in.Names, customerID, input)
 	tx.Produce(out)
 	in.forwarded = append(in.forwarded, out)
-	return nil
 }
 
 var validTrace = regexp.MustCompile(`^[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}$`)

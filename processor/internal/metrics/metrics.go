@@ -4,6 +4,8 @@ package metrics
 import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"github.com/recoup/recoup/internal/record/nearmiss"
 )
 
 // Metrics is the measurements of one process.
@@ -12,6 +14,7 @@ type Metrics struct {
 	Factory promauto.Factory
 
 	Inputs, DeadLetters, Lost, Events, Statuses *prometheus.CounterVec
+	NearMisses                                  *prometheus.CounterVec
 	UnknownCodes, Swept                         prometheus.Counter
 	Lateness                                    prometheus.Histogram
 	Waiting, Overdue, Paused, KafkaUp           prometheus.Gauge
@@ -32,6 +35,7 @@ func New(r prometheus.Registerer) *Metrics {
 	return &Metrics{
 		Factory:      f,
 		Inputs:       counters("recoup_inputs_total", "Valid input events.", "kind"),
+		NearMisses:   nearmiss.Counter(r),
 		DeadLetters:  counters("recoup_dead_letters_total", "Records parked in recovery.dlq.", "topic"),
 		Lost:         counters("recoup_lost_offsets_total", "Offsets that were deleted before they were read.", "topic"),
 		Events:       counters("recoup_events_total", "Events published on recovery.events.", "type", "reason"),

@@ -8,6 +8,7 @@ import (
 	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/schemas"
+	"github.com/recoup/recoup/topics"
 )
 
 // In all that follows, the name "x" stands for the invoice in_x of the subscription sub_x of the customer cus_x.
@@ -31,12 +32,32 @@ func (r *Rig) Failure(name, script string) *schemas.PaymentFailed {
 	}
 }
 
-// Record returns an event as a producer would write it, in JSON and without a key.
+// Record returns an event as a producer would write it, in JSON and without a key, for its kind's own topic if it has one.
 func (r *Rig) Record(in schemas.Input) *kgo.Record {
 	r.T.Helper()
 	value, err := schemas.EncodeInput(in, schemas.JSON)
 	r.Must(err)
-	return &kgo.Record{Topic: r.Name(string(in.Kind())), Value: value}
+	return &kgo.Record{Topic: r.Config.Kafka.Names().Input(in.Kind()), Value: value}
+}
+
+// AnyRecord returns an event of any kind as a record of recovery.inputs.
+func (r *Rig) AnyRecord(in schemas.Input, encoding schemas.Encoding) *kgo.Record {
+	r.T.Helper()
+	value, err := schemas.EncodeAnyInput(in, encoding)
+	r.Must(err)
+	return &kgo.Record{Topic: r.Name(topics.Inputs), Value: value}
+}
+
+// Send publishes events of any kinds through recovery.inputs. They share a partition if they share a customer.
+func (r *Rig) Send(events ...schemas.Input) {
+	r.T.Helper()
+	var records []*kgo.Record
+	for _, in := range events {
+		record := r.AnyRecord(in, schemas.JSON)
+		record.Key = []byte(in.Envelope().CustomerID)
+		records = append(records, record)
+	}
+	r.Produce(records...)
 }
 
 // Produce writes records, and returns once Kafka has them.

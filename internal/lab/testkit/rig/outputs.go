@@ -172,5 +172,6 @@ func (r *Rig) AwaitApplied() {
 	for _, kind := range schemas.Kinds() {
 		r.AwaitConsumed("recoup.intake", string(kind))
 	}
+	r.AwaitConsumed("recoup.intake", topics.Inputs)
 	r.AwaitConsumed("recoup.decider", topics.Inbox)
 }
