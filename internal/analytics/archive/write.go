@@ -131,7 +131,7 @@ type column struct {
 func columnsOf[T any]() []column {
 	var columns []column
 	for _, f := range reflect.VisibleFields(reflect.TypeFor[T]()) {
-		if tag := strings.Split(f.Tag.Get("parquet"), ","); !f.Anonymous {
+		if tag := strings.Split(f.Tag.Get("parquet"), ","); !f.Anonymous && tag[0] != "-" {
 			columns = append(columns, column{f, tag[0], slices.Contains(tag, "optional")})
 		}
 	}

@@ -2,7 +2,7 @@
 package history
 
 import (
-	"cmp"
+	"slices"
 	"time"
 
 	"github.com/recoup/recoup/schemas"
@@ -32,11 +32,12 @@ type Chain struct {
 	SubscriptionID string    `json:"subscription_id,omitempty" parquet:"subscription_id,optional"`
 	InvoiceID      string    `json:"invoice_id" parquet:"invoice_id"`
 	FailedAt       time.Time `json:"failed_at" parquet:"failed_at,timestamp(millisecond)"`
-	Amount         int64     `json:"amount" parquet:"amount"`
-	Currency       string    `json:"currency" parquet:"currency"`
+	// Amount is what was owed when the chain opened. Money says what became of it.
+	Amount   int64  `json:"amount" parquet:"amount"`
+	Currency string `json:"currency" parquet:"currency"`
 
 	Outcome Outcome `json:"outcome" parquet:"outcome"`
-	// Reason and ClosedAt are those of the recovery, or else of the stop.
+	// Reason and ClosedAt are those of the recovery that stands, or else of the dispute, the refund or the stop.
 	Reason      schemas.Reason `json:"reason,omitempty" parquet:"reason,optional"`
 	ClosedAt    time.Time      `json:"closed_at,omitzero" parquet:"closed_at,optional,timestamp(millisecond)"`
 	RecoveredBy string         `json:"recovered_by,omitempty" parquet:"recovered_by,optional"`
@@ -47,6 +48,58 @@ type Chain struct {
 	CollectedBy string `json:"collected_by,omitempty" parquet:"collected_by,optional"`
 
 	Start
+	Money
+
+	// Parts are the part payments that stand, and Reversals the payments that went back.
+	Parts     []Payment  `json:"-" parquet:"-"`
+	Reversals []Reversal `json:"-" parquet:"-"`
+}
+
+// Money divides the debt as it stands, after credits and rises. All is Recovered, Lost and Open, and Recovered is the
+// three after it.
+type Money struct {
+	All        int64 `json:"amount_all" parquet:"amount_all"`
+	Recovered  int64 `json:"amount_recovered" parquet:"amount_recovered"`
+	ByRecoup   int64 `json:"amount_by_recoup" parquet:"amount_by_recoup"`
+	ByCustomer int64 `json:"amount_by_customer" parquet:"amount_by_customer"`
+	ByProvider int64 `json:"amount_by_provider" parquet:"amount_by_provider"`
+	Lost       int64 `json:"amount_lost" parquet:"amount_lost"`
+	Open       int64 `json:"amount_open" parquet:"amount_open"`
+
+	// These are no part of All: what went back, by cause, and what recoup may have taken too much.
+	Returned int64 `json:"amount_returned" parquet:"amount_returned"`
+	Disputed int64 `json:"amount_disputed" parquet:"amount_disputed"`
+	Refunded int64 `json:"amount_refunded" parquet:"amount_refunded"`
+	Excess   int64 `json:"amount_overpaid" parquet:"amount_overpaid"`
+}
+
+// Payment is money that came in.
+type Payment struct {
+	At     time.Time
+	Amount int64
+	// Attempt counts the attempts up to the one that took it. It is 0 if someone else paid.
+	Attempt int64
+}
+
+// Reversal is a payment that went back.
+type Reversal struct {
+	Cause  schemas.Cause
+	Amount int64
+}
+
+// Payments returns the payments that stand: the parts, and then the one that settled the debt.
+func (c *Chain) Payments() []Payment {
+	if c.Outcome != Recovered {
+		return c.Parts
+	}
+	last := Payment{At: c.ClosedAt, Amount: c.Recovered}
+	for _, p := range c.Parts {
+		last.Amount -= p.Amount
+	}
+	if c.RecoveredBy == ByRecoup {
+		last.Attempt = c.Attempts
+	}
+	return append(slices.Clip(c.Parts), last)
 }
 
 // Start holds a chain's facts as its first event gave them. A new method or a new configuration changes none.
@@ -72,90 +125,4 @@ type Range struct {
 // Contains reports whether a chain that failed at t is selected.
 func (r Range) Contains(t time.Time) bool {
 	return !t.Before(r.From) && (r.To.IsZero() || t.Before(r.To))
-}
-
-// part is what some of a chain's events say. Its fields are exported for gob.
-type part struct {
-	Key   key
-	Chain Chain
-	// Sequence is that of the event that gave Start.
-	Sequence int
-}
-
-// key has the failure's time, because an invoice that recoup has forgotten can have a second chain.
-type key struct {
-	Customer, Invoice string
-	FailedAt          int64
-	Ignored           bool
-}
-
-func partOf(e *schemas.RecoveryEvent) part {
-	p := part{
-		Key: key{e.CustomerID, e.InvoiceID, e.FailedAt.UnixMilli(), e.Type == schemas.RecoveryIgnored}, Sequence: e.Sequence,
-		Chain: Chain{
-			CustomerID: e.CustomerID, SubscriptionID: e.SubscriptionID, InvoiceID: e.InvoiceID,
-			FailedAt: cmp.Or(e.FailedAt.UTC(), e.OccurredAt.UTC()), Amount: e.Amount, Currency: e.Currency,
-			Outcome: Open, StoppedAs: e.StoppedAs, Attempts: int64(e.AttemptsMade), Overpaid: e.Type == schemas.RecoveryOverpaid,
-			CollectedBy: e.CollectedBy,
-			Start: Start{
-				e.FirstCode, e.FirstCategory, e.Policy, e.Arm, e.PaymentType, e.MethodType, e.Network, e.Funding, e.Country, e.Segment,
-			},
-		},
-	}
-	c := &p.Chain
-	switch e.Type {
-	case schemas.RecoveryIgnored:
-		c.Outcome = Ignored
-	case schemas.RecoveryRecovered:
-		c.Outcome = Recovered
-	case schemas.RecoveryStopped:
-		c.Outcome, c.StoppedAs = Lost, e.Reason
-	default:
-		return p
-	}
-	c.Reason, c.ClosedAt = e.Reason, e.OccurredAt.UTC()
-	return p
-}
-
-// merge gives the same result in any order and with any repeats, so no event needs to be remembered.
-func (p *part) merge(other *part) {
-	c, o := &p.Chain, &other.Chain
-	if other.Sequence < p.Sequence {
-		p.Sequence, c.Start = other.Sequence, o.Start
-	}
-	if o.FailedAt.Before(c.FailedAt) {
-		c.FailedAt = o.FailedAt
-	}
-	if o.Outcome.finality() > c.Outcome.finality() || o.Outcome == c.Outcome && o.ClosedAt.Before(c.ClosedAt) {
-		c.Outcome, c.Reason, c.ClosedAt = o.Outcome, o.Reason, o.ClosedAt
-	}
-	c.Attempts, c.Overpaid = max(c.Attempts, o.Attempts), c.Overpaid || o.Overpaid
-	c.StoppedAs, c.CollectedBy = max(c.StoppedAs, o.StoppedAs), max(c.CollectedBy, o.CollectedBy)
-}
-
-func (o Outcome) finality() int {
-	switch o {
-	case Open:
-		return 0
-	case Lost:
-		return 1
-	}
-	return 2
-}
-
-func (p *part) finish() *Chain {
-	c := &p.Chain
-	if c.Outcome == Open && c.StoppedAs != "" {
-		c.Outcome, c.Reason = Lost, c.StoppedAs // the stop itself is not among the events
-	}
-	switch {
-	case c.Outcome != Recovered:
-	case c.Reason != schemas.ReasonPaidElsewhere:
-		c.RecoveredBy = ByRecoup
-	case c.CollectedBy != "":
-		c.RecoveredBy = ByProvider
-	default:
-		c.RecoveredBy = ByCustomer
-	}
-	return c
 }

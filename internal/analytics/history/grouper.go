@@ -16,7 +16,9 @@ import (
 
 const (
 	mostHeld = 100_000
-	shards   = 64
+	// turnsEach is how many turns a chain may have on average before fewer chains are held.
+	turnsEach = 4
+	shards    = 64
 )
 
 // Grouper gathers events by chain. A stopped chain can be paid months later, so none is final until the last event is
@@ -27,6 +29,7 @@ type Grouper struct {
 	// depth varies the hash, for a file that is itself too large.
 	depth uint64
 	held  []*part
+	turns int
 	index map[key]*part
 	files []*spill
 }
@@ -52,15 +55,19 @@ func (g *Grouper) Add(e *schemas.RecoveryEvent) error {
 }
 
 func (g *Grouper) add(p *part) error {
-	if old := g.index[p.Key]; old != nil {
-		old.merge(p)
-		return nil
-	}
-	if len(g.held) == g.most {
+	// No hash parts a chain from itself, or from its ignored failure, so two are held however long they are.
+	if len(g.held) > 2 && g.turns > turnsEach*g.most || len(g.held) == g.most && g.index[p.Key] == nil {
 		if err := g.spill(); err != nil {
 			return err
 		}
 	}
+	if old := g.index[p.Key]; old != nil {
+		g.turns -= len(old.Turns)
+		old.merge(p)
+		g.turns += len(old.Turns)
+		return nil
+	}
+	g.turns += len(p.Turns)
 	kept := new(*p)
 	g.held, g.index[p.Key] = append(g.held, kept), kept
 	return nil
@@ -83,7 +90,7 @@ func (g *Grouper) spill() error {
 			return noRoom(err)
 		}
 	}
-	g.held = nil
+	g.held, g.turns = nil, 0
 	clear(g.index)
 	return nil
 }
@@ -97,6 +104,9 @@ func noRoom(err error) error {
 func (g *Grouper) Each(ctx context.Context, progress func(percent int64), fn func(*Chain) error) error {
 	if len(g.files) == 0 {
 		for _, p := range g.held {
+			if chain := g.index[key{p.Key.Customer, p.Key.Invoice, p.Key.FailedAt, false}]; p.Key.Ignored && chain != nil && chain.tookUp(p) {
+				continue
+			}
 			if c := p.finish(); g.selected.Contains(c.FailedAt) {
 				if err := fn(c); err != nil {
 					return err

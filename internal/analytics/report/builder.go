@@ -11,6 +11,7 @@ import (
 	"github.com/recoup/recoup/internal/analytics/history"
 	"github.com/recoup/recoup/internal/analytics/lift"
 	"github.com/recoup/recoup/processor/policy"
+	"github.com/recoup/recoup/schemas"
 )
 
 // These bound memory when a field is free text.
@@ -19,6 +20,8 @@ const (
 	otherGroups  = "(other)"
 	mostAttempts = 20
 )
+
+var causes = []schemas.Cause{schemas.CauseReturned, schemas.CauseDisputed, schemas.CauseRefunded}
 
 type dimension struct {
 	name, title string
@@ -57,7 +60,10 @@ func NewBuilder(selected history.Range) *Builder {
 	b := &Builder{days: map[string]*Day{}, waits: newWaits(), arms: map[string]*arm{policy.ArmControl: {}, policy.ArmTreatment: {}}}
 	b.report = Report{
 		Range: selected, Total: *newTally(), ByAttempt: []Attempt{},
-		Overpaid: Apart{Money: map[string]int64{}}, Ignored: Apart{Money: map[string]int64{}},
+		Overpaid: Apart{Money: map[string]int64{}}, Ignored: Apart{Money: map[string]int64{}}, Reversed: map[schemas.Cause]*Apart{},
+	}
+	for _, cause := range causes {
+		b.report.Reversed[cause] = &Apart{Money: map[string]int64{}}
 	}
 	for range dimensions {
 		b.groups = append(b.groups, map[string]*Tally{})
@@ -68,20 +74,20 @@ func NewBuilder(selected history.Range) *Builder {
 // Add counts a chain, which must not come again. It fails only if a sum would overflow.
 func (b *Builder) Add(c *history.Chain) error {
 	r := &b.report
-	// Every other sum is a part of one of these two.
-	sum := r.Ignored.Money[c.Currency]
-	if money := r.Total.Money[c.Currency]; money != nil {
-		sum = max(sum, money.All)
-	}
-	if c.Amount > math.MaxInt64-sum {
+	if r.overflows(c) {
 		return fmt.Errorf("the amounts in %q add up to more than 2^63; check them, or narrow the range", c.Currency)
 	}
 	if c.Outcome == history.Ignored {
-		r.Ignored.add(c)
+		r.Ignored.add(c.Currency, c.Amount)
 		return nil
 	}
 	if c.Overpaid {
-		r.Overpaid.add(c)
+		r.Overpaid.add(c.Currency, c.Excess)
+	}
+	for _, reversal := range c.Reversals {
+		if sum := r.Reversed[reversal.Cause]; sum != nil {
+			sum.add(c.Currency, reversal.Amount)
+		}
 	}
 	if r.First.IsZero() || c.FailedAt.Before(r.First) {
 		r.First = c.FailedAt
@@ -94,11 +100,15 @@ func (b *Builder) Add(c *history.Chain) error {
 		b.group(i, d.key(c)).add(c)
 	}
 	b.addAttempts(c)
-	b.day(c.FailedAt).Failed.add(c, 1)
+	b.day(c.FailedAt).Failed.count(c)
+	for _, p := range c.Payments() {
+		b.day(p.At).Money[c.Currency] += p.Amount
+		if p.Attempt > 0 {
+			r.ByAttempt[min(p.Attempt, mostAttempts)-1].Money[c.Currency] += p.Amount
+		}
+	}
 	if c.Outcome == history.Recovered {
-		day := b.day(c.ClosedAt)
-		day.Recovered++
-		day.Money[c.Currency] += c.Amount
+		b.day(c.ClosedAt).Recovered++
 		b.waits.add(c)
 	}
 	switch arm := b.arms[c.Arm]; {
@@ -109,6 +119,18 @@ func (b *Builder) Add(c *history.Chain) error {
 		arm.closed.Add(c.CustomerID, c.Outcome == history.Recovered)
 	}
 	return nil
+}
+
+// overflows checks the sums of which every other is a part.
+func (r *Report) overflows(c *history.Chain) bool {
+	over := func(sum, amount int64) bool { return amount > math.MaxInt64-sum }
+	apart := func(a *Apart, amount int64) bool { return over(a.Money[c.Currency], amount) }
+	if c.Outcome == history.Ignored {
+		return apart(&r.Ignored, c.Amount)
+	}
+	total := r.Total.Money[c.Currency]
+	return total != nil && over(total.All, c.All) || apart(&r.Overpaid, c.Excess) || apart(r.Reversed[schemas.CauseReturned], c.Returned) ||
+		apart(r.Reversed[schemas.CauseDisputed], c.Disputed) || apart(r.Reversed[schemas.CauseRefunded], c.Refunded)
 }
 
 func (b *Builder) group(dimension int, key string) *Tally {
@@ -144,7 +166,6 @@ func (b *Builder) addAttempts(c *history.Chain) {
 	last := &b.report.ByAttempt[rows-1]
 	if last.Made += c.Attempts - int64(rows); c.RecoveredBy == history.ByRecoup {
 		last.Recovered++
-		last.Money[c.Currency] += c.Amount
 	}
 }
 
@@ -182,10 +203,15 @@ func (t *Tally) add(c *history.Chain) {
 	if t.Money[c.Currency] == nil {
 		t.Money[c.Currency] = &Split{}
 	}
-	t.Money[c.Currency].add(c, c.Amount)
-	t.Chains.add(c, 1)
+	t.Money[c.Currency].add(&c.Money)
+	t.Chains.count(c)
 	if t.Attempts += c.Attempts; c.Outcome != history.Open && c.RecoveredBy != history.ByRecoup {
 		t.Wasted += c.Attempts
+		for _, p := range c.Parts {
+			if p.Attempt > 0 {
+				t.Wasted--
+			}
+		}
 	}
 }
 
@@ -195,27 +221,32 @@ func (t *Tally) setRates() {
 	}
 }
 
-func (s *Split) add(c *history.Chain, n int64) {
-	s.All += n
+func (s *Split) add(m *history.Money) {
+	s.All, s.Recovered, s.Lost, s.Open = s.All+m.All, s.Recovered+m.Recovered, s.Lost+m.Lost, s.Open+m.Open
+	s.ByRecoup, s.ByCustomer, s.ByProvider = s.ByRecoup+m.ByRecoup, s.ByCustomer+m.ByCustomer, s.ByProvider+m.ByProvider
+}
+
+func (s *Split) count(c *history.Chain) {
+	s.All++
 	switch c.Outcome {
 	case history.Open:
-		s.Open += n
+		s.Open++
 	case history.Lost:
-		s.Lost += n
+		s.Lost++
 	default:
-		s.Recovered += n
+		s.Recovered++
 	}
 	switch c.RecoveredBy {
 	case history.ByRecoup:
-		s.ByRecoup += n
+		s.ByRecoup++
 	case history.ByCustomer:
-		s.ByCustomer += n
+		s.ByCustomer++
 	case history.ByProvider:
-		s.ByProvider += n
+		s.ByProvider++
 	}
 }
 
-func (a *Apart) add(c *history.Chain) {
+func (a *Apart) add(currency string, amount int64) {
 	a.Count++
-	a.Money[c.Currency] += c.Amount
+	a.Money[currency] += amount
 }

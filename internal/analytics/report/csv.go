@@ -17,6 +17,9 @@ func (r *Report) WriteCSV(w io.Writer) error {
 	f.at("total", "").tally(&r.Total)
 	f.at("overpaid", "").count("count", r.Overpaid.Count).money("amount", r.Overpaid.Money)
 	f.at("ignored", "").count("count", r.Ignored.Count).money("amount", r.Ignored.Money)
+	for _, cause := range causes {
+		f.at("reversed", string(cause)).count("count", r.Reversed[cause].Count).money("amount", r.Reversed[cause].Money)
+	}
 	for _, d := range dimensions {
 		for _, g := range r.By[d.name] {
 			f.at(d.name, g.Key).tally(&g.Tally)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/recoup/recoup/internal/analytics/history"
 	"github.com/recoup/recoup/internal/analytics/lift"
+	"github.com/recoup/recoup/schemas"
 )
 
 // Report is the whole result. Its JSON is that of `recoup report --format json`.
@@ -18,11 +19,13 @@ type Report struct {
 	// Overpaid chains are also in Total. Ignored failures are not.
 	Overpaid Apart `json:"overpaid"`
 	Ignored  Apart `json:"ignored"`
+	// Reversed holds the payments that went back, by cause. No other figure counts them as recovered.
+	Reversed map[schemas.Cause]*Apart `json:"reversed"`
 	// By holds the groups of each dimension, such as country.
 	By             map[string][]Group `json:"by"`
 	ByAttempt      []Attempt          `json:"by_attempt"`
 	TimeToRecovery Waits              `json:"time_to_recovery"`
-	// Days holds each UTC day on which a chain failed or was recovered, in order.
+	// Days holds each UTC day on which a chain failed or was paid, in order.
 	Days       []Day       `json:"days"`
 	Experiment *Experiment `json:"experiment,omitempty"`
 }
@@ -49,7 +52,7 @@ type Tally struct {
 	Rate         *float64 `json:"recovery_rate"`
 	RateByRecoup *float64 `json:"recovery_rate_by_recoup"`
 	Attempts     int64    `json:"attempts"`
-	// Wasted counts the attempts on closed chains that recoup did not recover.
+	// Wasted counts the attempts on closed chains that recoup did not recover, but for those that paid a part.
 	Wasted int64 `json:"attempts_wasted"`
 	// Money is in minor units, by currency.
 	Money map[string]*Split `json:"money"`
@@ -74,7 +77,7 @@ type Attempt struct {
 	OrLater   bool  `json:"or_later,omitempty"`
 	Made      int64 `json:"made"`
 	Recovered int64 `json:"recovered"`
-	// Money is what they recovered.
+	// Money is what they recovered, with part payments.
 	Money map[string]int64 `json:"money"`
 }
 
@@ -98,7 +101,7 @@ type Day struct {
 	Date string `json:"date"`
 	// Failed is the chains that began on the day, by how they stand now.
 	Failed Split `json:"failed"`
-	// Recovered and Money are the recoveries made on the day, by anyone.
+	// Recovered and Money are the recoveries made on the day, by anyone, that still stand. Money has part payments too.
 	Recovered int64            `json:"recovered"`
 	Money     map[string]int64 `json:"money_recovered"`
 }

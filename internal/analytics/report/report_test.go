@@ -39,12 +39,15 @@ func text(t *testing.T, write func(io.Writer) error) string {
 
 func TestEveryOutcomeIsCountedApart(t *testing.T) {
 	paid := func(by string, amount, attempts, hours int64) history.Chain {
-		return history.Chain{Currency: "USD", Amount: amount, Outcome: history.Recovered, RecoveredBy: by, Attempts: attempts, ClosedAt: start.Add(time.Duration(hours) * time.Hour)}
+		c := history.Chain{Currency: "USD", Outcome: history.Recovered, RecoveredBy: by, Attempts: attempts, ClosedAt: start.Add(time.Duration(hours) * time.Hour)}
+		c.All, c.Recovered = amount, amount
+		*map[string]*int64{history.ByRecoup: &c.ByRecoup, history.ByCustomer: &c.ByCustomer, history.ByProvider: &c.ByProvider}[by] = amount
+		return c
 	}
 	r := build(t,
 		paid(history.ByRecoup, 1, 2, 2), paid(history.ByCustomer, 20, 1, 30), paid(history.ByProvider, 300, 0, 100),
-		history.Chain{Currency: "USD", Amount: 4000, Outcome: history.Lost, Attempts: 3, Overpaid: true},
-		history.Chain{Currency: "JPY", Amount: 500, Outcome: history.Open, Attempts: 1},
+		history.Chain{Currency: "USD", Money: history.Money{All: 4000, Lost: 4000, Excess: 4000}, Outcome: history.Lost, Attempts: 3, Overpaid: true},
+		history.Chain{Currency: "JPY", Money: history.Money{All: 500, Open: 500}, Outcome: history.Open, Attempts: 1},
 		history.Chain{Currency: "KWD", Amount: 5000, Outcome: history.Ignored},
 	)
 	for name, pair := range map[string][2]any{
@@ -112,7 +115,7 @@ func TestAnExperimentLeavesOutOpenAndObservedChains(t *testing.T) {
 func TestLimits(t *testing.T) {
 	b := NewBuilder(history.Range{})
 	for i := range 1025 {
-		err := b.Add(&history.Chain{Amount: 1<<53 - 1, Outcome: history.Lost, Attempts: 25, Start: history.Start{FirstCategory: schemas.Category(fmt.Sprint(i))}})
+		err := b.Add(&history.Chain{Money: history.Money{All: 1<<53 - 1}, Outcome: history.Lost, Attempts: 25, Start: history.Start{FirstCategory: schemas.Category(fmt.Sprint(i))}})
 		if (err != nil) != (i == 1024) {
 			t.Fatalf("chain %d: %v", i, err)
 		}

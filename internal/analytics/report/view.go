@@ -63,6 +63,9 @@ func (r *Report) view() view {
 		{"Attempts wasted", number(t.Wasted), "of " + number(t.Attempts) + ", on chains lost or paid by others"},
 	}
 	v.Leading = []table{r.moneyTable()}
+	if reversals := r.reversalTable(); len(reversals.Rows) > 0 {
+		v.Leading = append(v.Leading, reversals)
+	}
 	if r.Experiment != nil {
 		v.Leading = append(v.Leading, r.Experiment.table())
 	}
@@ -107,6 +110,19 @@ func (r *Report) moneyTable() table {
 	}
 	if r.Total.Chains.ByProvider == 0 {
 		t.drop("by provider")
+	}
+	return t
+}
+
+func (r *Report) reversalTable() table {
+	t := table{
+		Title: "Payments that went back", Head: []string{"Cause", "Payments", "Amount"},
+		Note: "None of these counts as recovered. A debt that was paid again counts once.",
+	}
+	for _, cause := range causes {
+		if sum := r.Reversed[cause]; sum.Count > 0 {
+			t.Rows = append(t.Rows, row{Cells: []string{string(cause), number(sum.Count), amounts(sum.Money)}})
+		}
 	}
 	return t
 }
