@@ -20,7 +20,7 @@ const mostChains = 200_000
 // Data collects the scheduled attempts in some events. Their order, and any repeats, make no difference.
 type Data struct {
 	most   int
-	chains map[chainKey][]attempt
+	chains map[chainKey]*chain
 	// halvings is how often half of the chains have been dropped.
 	halvings int
 }
@@ -30,34 +30,74 @@ type chainKey struct {
 	failedAt          int64
 }
 
+type chain struct {
+	attempts []attempt
+	// returned has the numbers of the attempts whose money the bank took back. A dispute or a refund is not among
+	// them: the bank did pay at that time.
+	returned []int
+}
+
 type attempt struct {
 	model.Attempt
 	explored bool
 }
 
 // NewData returns an empty collection.
-func NewData() *Data { return &Data{most: mostChains, chains: map[chainKey][]attempt{}} }
+func NewData() *Data { return &Data{most: mostChains, chains: map[chainKey]*chain{}} }
 
 // Add takes any event.
 func (d *Data) Add(e *schemas.RecoveryEvent) {
-	a, ok := policy.Observed(e)
-	if !ok {
+	a, observed := observe(e)
+	returned := e.Type == schemas.RecoveryReversed && e.Reason == schemas.ReasonReturned && e.Attempt > 0
+	if !observed && !returned {
 		return
 	}
 	key := chainKey{hash(e.CustomerID), hash(e.InvoiceID), e.FailedAt.UnixMilli()}
 	if !d.keeps(key) {
 		return
 	}
-	chain := d.chains[key]
-	if i, repeated := slices.BinarySearchFunc(chain, a.Number, func(old attempt, n int) int { return old.Number - n }); repeated {
-		chain[i].Succeeded = chain[i].Succeeded || a.Succeeded
-	} else {
-		d.chains[key] = slices.Insert(chain, i, attempt{a, e.Probability > 0})
+	c := cmp.Or(d.chains[key], &chain{})
+	d.chains[key] = c
+	if observed {
+		c.add(attempt{a, e.Probability > 0})
+	} else if !slices.Contains(c.returned, e.Attempt) {
+		c.returned = append(c.returned, e.Attempt)
 	}
 	if len(d.chains) > d.most {
 		d.halvings++
-		maps.DeleteFunc(d.chains, func(key chainKey, _ []attempt) bool { return !d.keeps(key) })
+		maps.DeleteFunc(d.chains, func(key chainKey, _ *chain) bool { return !d.keeps(key) })
 	}
+}
+
+// observe also takes an attempt that paid only a part, because the amount rose while it was under way.
+func observe(e *schemas.RecoveryEvent) (model.Attempt, bool) {
+	if e.Type == schemas.RecoveryAmountChanged && e.Reason == schemas.ReasonPartPayment {
+		e = new(*e)
+		e.Type = schemas.RecoveryRecovered
+	}
+	return policy.Observed(e)
+}
+
+func (c *chain) add(a attempt) {
+	if i, repeated := slices.BinarySearchFunc(c.attempts, a.Number, func(old attempt, n int) int { return old.Number - n }); repeated {
+		c.attempts[i].Succeeded = c.attempts[i].Succeeded || a.Succeeded
+	} else {
+		c.attempts = slices.Insert(c.attempts, i, a)
+	}
+}
+
+// labelled returns the attempts up to the first whose payment stands.
+func (c *chain) labelled() (attempts []model.Attempt, explored int) {
+	for _, a := range c.attempts {
+		if a.explored {
+			explored++
+		}
+		a.Succeeded = a.Succeeded && !slices.Contains(c.returned, a.Number)
+		if attempts = append(attempts, a.Attempt); a.Succeeded {
+			break
+		}
+	}
+	return attempts, explored
 }
 
 func (d *Data) keeps(key chainKey) bool { return bits.LeadingZeros64(key.invoice) >= d.halvings }
@@ -72,19 +112,13 @@ func (d *Data) split() (fitting, heldOut [][]model.Attempt, explored int) {
 	for _, key := range slices.SortedFunc(maps.Keys(d.chains), func(a, b chainKey) int {
 		return cmp.Or(cmp.Compare(a.customer, b.customer), cmp.Compare(a.invoice, b.invoice), cmp.Compare(a.failedAt, b.failedAt))
 	}) {
-		var chain []model.Attempt
-		for _, a := range d.chains[key] {
-			if a.explored {
-				explored++
-			}
-			if chain = append(chain, a.Attempt); a.Succeeded {
-				break
-			}
-		}
-		if key.customer%5 == 0 {
-			heldOut = append(heldOut, chain)
-		} else {
-			fitting = append(fitting, chain)
+		attempts, n := d.chains[key].labelled()
+		switch explored += n; {
+		case len(attempts) == 0:
+		case key.customer%5 == 0:
+			heldOut = append(heldOut, attempts)
+		default:
+			fitting = append(fitting, attempts)
 		}
 	}
 	return fitting, heldOut, explored
