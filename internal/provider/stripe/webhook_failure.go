@@ -29,6 +29,13 @@ func (s *webhooks) failed(ctx context.Context, e *event, inv *stripeapi.Invoice)
 	if err != nil {
 		return nil, fmt.Errorf("look the decline up: %w", err)
 	}
+	charge, err := s.chargeOf(ctx, e, &live)
+	if err != nil {
+		return nil, fmt.Errorf("look the decline up: %w", err)
+	}
+	if charge != nil && charge.Status == "succeeded" {
+		return nil, nil // it went through after all, and a failure that names a paid attempt would read as its return
+	}
 	var sub stripeapi.Subscription
 	if id := inv.SubscriptionID(); id != "" {
 		if sub, err = s.api.Subscription(ctx, id); err != nil {
@@ -36,7 +43,7 @@ func (s *webhooks) failed(ctx context.Context, e *event, inv *stripeapi.Invoice)
 		}
 	}
 	f := failureOf(e, inv, &live, &sub)
-	if err := s.explain(ctx, e, f, &live, &sub); err != nil {
+	if err := s.explain(ctx, e, f, charge, &live, &sub); err != nil {
 		return nil, fmt.Errorf("look the decline up: %w", err)
 	}
 	if f.AttemptID != "" {
@@ -88,10 +95,11 @@ func billingOf(inv *stripeapi.Invoice, sub *stripeapi.Subscription) *schemas.Bil
 }
 
 // explain fills in the decline and the method, and finds out whether a returned debit was recoup's.
-func (s *webhooks) explain(ctx context.Context, e *event, f *schemas.PaymentFailed, live *stripeapi.Invoice, sub *stripeapi.Subscription) error {
-	charge, err := s.failedCharge(ctx, e, live)
-	if err != nil {
-		return err
+func (s *webhooks) explain(
+	ctx context.Context, e *event, f *schemas.PaymentFailed, charge *stripeapi.Charge, live *stripeapi.Invoice, sub *stripeapi.Subscription,
+) error {
+	if charge != nil && !e.tellsOf(charge) {
+		charge = nil
 	}
 	places := methodPlaces(live.Defaults, sub.Defaults, live.Customer.Object.Defaults())
 	if charge == nil {
@@ -113,21 +121,17 @@ func (s *webhooks) explain(ctx context.Context, e *event, f *schemas.PaymentFail
 	return nil
 }
 
-// failedCharge finds the charge that the event is about, which need not be the latest by now. It is nil if the try
-// made none.
-func (s *webhooks) failedCharge(ctx context.Context, e *event, live *stripeapi.Invoice) (charge *stripeapi.Charge, err error) {
+// chargeOf finds the charge of the event's try, which need not be the latest by now. It is nil if the try made none.
+func (s *webhooks) chargeOf(ctx context.Context, e *event, live *stripeapi.Invoice) (*stripeapi.Charge, error) {
 	if key := attemptID(e.Request.Key); key != "" {
-		charge, err = s.api.ChargeUnder(ctx, live, key, e.Created.Time())
-	} else {
-		charge, err = s.lastChargeBy(ctx, live, e.Created)
+		return s.api.ChargeUnder(ctx, live, key, e.Created.Time())
 	}
-	switch {
-	case err != nil || charge == nil || charge.Status != "failed":
-		return nil, err
-	case e.Type == "invoice.payment_action_required" && charge.Decline().Code != stripeapi.NeedsCustomer:
-		return nil, nil
-	}
-	return charge, nil
+	return s.lastChargeBy(ctx, live, e.Created)
+}
+
+// tellsOf reports whether the charge's failure is the one that the event reports.
+func (e *event) tellsOf(charge *stripeapi.Charge) bool {
+	return charge.Status == "failed" && (e.Type != "invoice.payment_action_required" || charge.Decline().Code == stripeapi.NeedsCustomer)
 }
 
 func (s *webhooks) lastChargeBy(ctx context.Context, live *stripeapi.Invoice, at stripeapi.Seconds) (*stripeapi.Charge, error) {
