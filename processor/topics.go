@@ -72,18 +72,14 @@ func (p *Processor) checkTopics(ctx context.Context, admin *kadm.Client) (f find
 	if f.problems, err = topics.Check(ctx, admin, specs); err != nil {
 		return f, err
 	}
-	f.hasInputs = true
-	// Whoever renamed it relies on it, so it is then needed as any other input is.
-	if _, renamed := names.Inputs[topics.Inputs]; !renamed {
-		err := names.FindInputs(ctx, admin, kadm.OpRead)
-		if unusable, ok := errors.AsType[*topics.UnusableError](err); ok {
-			f.hasInputs = false
-			f.problems = append(f.problems, topics.Problem{Topic: unusable.Topic, Optional: true, Text: unusable.Text +
-				"; until then recoup runs without it, and hears of no changed amount, reversal, pause or other event that needs it"})
-		} else if err != nil {
-			return f, err
-		}
+	err = names.FindInputs(ctx, admin, kadm.OpRead)
+	if unusable, ok := errors.AsType[*topics.UnusableError](err); ok {
+		f.problems = append(f.problems, topics.Problem{Topic: unusable.Topic, Optional: true, Text: unusable.Text +
+			"; until then recoup runs without it, and hears of no changed amount, reversal or pause"})
+	} else if err != nil {
+		return f, err
 	}
+	f.hasInputs = err == nil
 	inbox := names.Of(topics.Inbox)
 	if !existing.Has(inbox) || !existing.Has(names.Of(topics.Meta)) {
 		return f, nil

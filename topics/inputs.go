@@ -18,9 +18,13 @@ type UnusableError struct{ Topic, Text string }
 
 func (e *UnusableError) Error() string { return "topic " + e.Topic + ": " + e.Text }
 
-// FindInputs returns nil if recovery.inputs is there for right, which is kadm.OpRead or kadm.OpWrite, and an
-// UnusableError if it is not. Any other error says nothing about the topic.
+// FindInputs returns nil if recovery.inputs is there for right, such as kadm.OpRead, and an
+// UnusableError if it is not. Any other error says nothing about the topic. Whoever renamed the topic relies on it, so
+// it is then taken to be there, and Check treats it as any other input.
 func (n Names) FindInputs(ctx context.Context, admin *kadm.Client, right kadm.ACLOperation) error {
+	if _, renamed := n.Inputs[Inputs]; renamed {
+		return nil
+	}
 	name := n.Of(Inputs)
 	if kind := n.tookInputs(); kind != "" {
 		return &UnusableError{name, fmt.Sprintf("kafka.inputs gives this name to %s alone; give %s another name there", kind, Inputs)}

@@ -92,6 +92,22 @@ tests:
         eval_time: 3h
         exp_samples: []
 
+  - name: the first near miss is a ticket for an hour, and a record parked from recovery.inputs pages
+    interval: 1m
+    input_series:
+      - {series: 'up{job="recoup"}', values: 1x200}
+      - {series: 'recoup_near_misses_total{job="recoup", kind="flat_decline"}', values: _x5 1x190}
+      - {series: 'recoup_dead_letters_total{job="recoup", topic="prod.recovery.inputs"}', values: _x120 1x70}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 6m
+        exp_samples:
+          - {labels: '{alertname="RecoupNearMisses", severity="ticket"}', value: 1}
+      - expr: *firing
+        eval_time: 121m
+        exp_samples:
+          - {labels: '{alertname="RecoupDeadLetters", severity="page"}', value: 1}
+
   - name: a pause explains overdue chains, and its end does not
     interval: 1m
     input_series:

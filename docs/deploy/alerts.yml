@@ -29,7 +29,7 @@ groups:
           or sum by (job, topic) (recoup_dead_letters_total unless recoup_dead_letters_total offset 30m) > 0
         labels:
           # An unread payment, void or cancellation stops no charge. Add your own names if you have renamed these topics.
-          severity: '{{ if match "(payment.succeeded|invoice.voided|subscription.cancelled)$" $labels.topic }}page{{ else }}ticket{{ end }}'
+          severity: '{{ if match "(payment.succeeded|invoice.voided|subscription.cancelled|recovery.inputs)$" $labels.topic }}page{{ else }}ticket{{ end }}'
         annotations:
           summary: Records of {{ $labels.topic }} could not be used. See `recoup dlq list`.
       - alert: RecoupRecordsLost
@@ -78,6 +78,13 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: No failed payment has arrived for two days. Its producer may have stopped.
+      - alert: RecoupNearMisses
+        expr: |
+          sum by (job, kind) (increase(recoup_near_misses_total[1h])) > 0
+          or sum by (job, kind) (recoup_near_misses_total unless recoup_near_misses_total offset 1h) > 0
+        labels: {severity: ticket}
+        annotations:
+          summary: Events were accepted that probably do not say what was meant ({{ $labels.kind }}). The log says where.
       - alert: RecoupUnknownDeclineCodes
         expr: sum by (job) (increase(recoup_unknown_decline_codes_total[1h])) > 20
         labels: {severity: ticket}

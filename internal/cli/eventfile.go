@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -24,11 +26,21 @@ func fileFlags(cmd *cobra.Command) *eventfile.Options {
 
 // eventFile is a file whose every event has been found valid.
 type eventFile struct {
-	app     *app
-	file    *os.File
+	app  *app
+	file *os.File
+	name string
+	// kind is empty if each event names its own.
 	kind    schemas.Kind
 	options eventfile.Options
 	count   int
+	// nearMisses are in the order of their first lines.
+	nearMisses []nearMiss
+}
+
+// nearMiss is all of a file's near misses of one kind.
+type nearMiss struct {
+	kind             schemas.NearMiss
+	firstLine, count int
 }
 
 // openEvents reads the whole of path, or of standard input for "-", and reports its faults. The caller closes it.
@@ -43,8 +55,8 @@ func (a *app) openEvents(ctx context.Context, path string, kind schemas.Kind, op
 	if path == "-" {
 		path = "standard input"
 	}
-	f := &eventFile{app: a, file: file, kind: kind, options: options}
-	if err := f.check(ctx, path); err != nil {
+	f := &eventFile{app: a, file: file, name: path, kind: kind, options: options}
+	if err := f.check(ctx); err != nil {
 		f.Close()
 		return nil, err
 	}
@@ -77,13 +89,14 @@ func (a *app) openSeekable(path string) (*os.File, error) {
 	return spool, nil
 }
 
-func (f *eventFile) check(ctx context.Context, name string) error {
+func (f *eventFile) check(ctx context.Context) error {
 	const mostShown = 20
-	faults, options := 0, f.options
+	faults, name, options, now := 0, f.name, f.options, time.Now()
 	options.Warn = func(err error) { fmt.Fprintf(f.app.Err, "%s: warning: %v\n", name, err) }
-	err := f.read(ctx, "checking", options, func(_ schemas.Input, err error) error {
+	err := f.read(ctx, "checking", options, func(event eventfile.Event, err error) error {
 		if err == nil {
 			f.count++
+			f.noteNearMisses(event, now)
 		} else if faults++; faults <= mostShown {
 			fmt.Fprintf(f.app.Err, "%s: %v\n", name, err)
 		}
@@ -100,17 +113,33 @@ func (f *eventFile) check(ctx context.Context, name string) error {
 	return nil
 }
 
+func (f *eventFile) noteNearMisses(event eventfile.Event, now time.Time) {
+	for _, kind := range event.Input.NearMisses(now) {
+		if i := slices.IndexFunc(f.nearMisses, func(m nearMiss) bool { return m.kind == kind }); i >= 0 {
+			f.nearMisses[i].count++
+		} else {
+			f.nearMisses = append(f.nearMisses, nearMiss{kind, event.Line, 1})
+		}
+	}
+}
+
+func (f *eventFile) warnOfNearMisses() {
+	for _, m := range f.nearMisses {
+		fmt.Fprintf(f.app.Err, "%s: warning: %s, from line %d: %s\n", f.name, plural(m.count, "event"), m.firstLine, m.kind.Advice())
+	}
+}
+
 // each passes every event to fn, under a progress bar if label is not empty.
 func (f *eventFile) each(ctx context.Context, label string, fn func(schemas.Input) error) error {
-	return f.read(ctx, label, f.options, func(in schemas.Input, err error) error {
+	return f.read(ctx, label, f.options, func(event eventfile.Event, err error) error {
 		if err != nil {
 			return fmt.Errorf("the file changed while it was read: %w", err)
 		}
-		return fn(in)
+		return fn(event.Input)
 	})
 }
 
-func (f *eventFile) read(ctx context.Context, label string, options eventfile.Options, fn func(schemas.Input, error) error) error {
+func (f *eventFile) read(ctx context.Context, label string, options eventfile.Options, fn func(eventfile.Event, error) error) error {
 	info, err := f.file.Stat()
 	if err != nil {
 		return err
@@ -122,7 +151,7 @@ func (f *eventFile) read(ctx context.Context, label string, options eventfile.Op
 		source = io.TeeReader(source, bar)
 	}
 	for event, err := range eventfile.Read(source, f.kind, options) {
-		if err := cmp.Or(ctx.Err(), fn(event.Input, err)); err != nil {
+		if err := cmp.Or(ctx.Err(), fn(event, err)); err != nil {
 			return err
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/spf13/cobra"
+	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/recoup/recoup/schemas"
@@ -22,7 +23,7 @@ func (a *app) sendCommand() *cobra.Command {
 		Args:  cobra.ExactArgs(1),
 	}
 	options := fileFlags(cmd)
-	topic := cmd.Flags().String("topic", string(schemas.KindPaymentFailed), "the input topic")
+	topic := cmd.Flags().String("topic", string(schemas.KindPaymentFailed), "the kind of the events, or recovery.inputs if each names its own in type")
 	dryRun := cmd.Flags().Bool("dry-run", false, "print the events as JSON lines, and send nothing")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx := cmd.Context()
@@ -32,13 +33,17 @@ func (a *app) sendCommand() *cobra.Command {
 		}
 		kind, ok := inputKind(f.Kafka.Names(), *topic)
 		if !ok {
-			return usagef("--topic: %q is not an input topic; use one of %v", *topic, schemas.Kinds())
+			kind = schemas.Kind(*topic)
+		}
+		if !ok && !slices.Contains(schemas.AllKinds(), kind) {
+			return usagef("--topic: %q is not an input topic; use %s, or one of %v", *topic, topics.Inputs, schemas.AllKinds())
 		}
 		events, err := a.openEvents(ctx, args[0], kind, *options)
 		if err != nil {
 			return err
 		}
 		defer events.Close()
+		events.warnOfNearMisses()
 		if *dryRun {
 			return a.printEvents(ctx, events)
 		}
@@ -47,19 +52,27 @@ func (a *app) sendCommand() *cobra.Command {
 	return cmd
 }
 
-// inputKind takes a topic's name with or without the user's naming.
+// inputKind takes a topic's name with or without the user's naming. The kind of recovery.inputs is empty.
 func inputKind(names topics.Names, topic string) (schemas.Kind, bool) {
 	for _, kind := range schemas.Kinds() {
 		if topic == string(kind) || topic == names.Input(kind) {
 			return kind, true
 		}
 	}
-	return "", false
+	return "", topic == topics.Inputs || topic == names.Of(topics.Inputs)
+}
+
+// inputJSON returns an event as a record of the topic that inputKind gives kind for.
+func inputJSON(kind schemas.Kind, in schemas.Input) ([]byte, error) {
+	if kind == "" {
+		return schemas.EncodeAnyInput(in, schemas.JSON)
+	}
+	return schemas.EncodeInput(in, schemas.JSON)
 }
 
 func (a *app) printEvents(ctx context.Context, events *eventFile) error {
 	err := events.each(ctx, "", func(in schemas.Input) error {
-		line, err := schemas.EncodeInput(in, schemas.JSON)
+		line, err := inputJSON(events.kind, in)
 		if err == nil {
 			_, err = fmt.Fprintf(a.Out, "%s\n", line)
 		}
@@ -78,6 +91,11 @@ func (a *app) send(ctx context.Context, c *cluster, events *eventFile) error {
 	if _, err := topics.Create(ctx, c.admin, specs, layout); err != nil {
 		return err
 	}
+	if !slices.Contains(schemas.Kinds(), events.kind) {
+		if err := c.names.FindInputs(ctx, c.admin, kadm.OpWrite); err != nil {
+			return fmt.Errorf("nothing was sent: %w", err)
+		}
+	}
 	var sent atomic.Int64
 	var failure atomic.Pointer[error]
 	failed := func() error {
@@ -87,7 +105,7 @@ func (a *app) send(ctx context.Context, c *cluster, events *eventFile) error {
 		return nil
 	}
 	err := events.each(ctx, "sending", func(in schemas.Input) error {
-		value, err := schemas.EncodeInput(in, schemas.JSON)
+		value, err := inputJSON(events.kind, in)
 		if err != nil {
 			return err
 		}

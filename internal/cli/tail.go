@@ -17,7 +17,6 @@ import (
 	"github.com/recoup/recoup/internal/record/deadletter"
 	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/chain"
-	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )
 
@@ -27,7 +26,7 @@ func (a *app) tailCommand() *cobra.Command {
 		Short:     "Print any recoup topic as JSON lines",
 		Long:      "Print a topic's committed records as JSON lines, from its start. The prefix may be left out of its name.",
 		Args:      cobra.ExactArgs(1),
-		ValidArgs: []string{topics.Status, topics.StatusLatest, topics.Events, topics.DeadLetters},
+		ValidArgs: []string{topics.Inputs, topics.Status, topics.StatusLatest, topics.Events, topics.DeadLetters},
 	}
 	follow := cmd.Flags().BoolP("follow", "f", false, "go on printing new records until interrupted")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -100,7 +99,7 @@ func render(ctx context.Context, names topics.Names, reader *codec.Codec, r *kgo
 		if err != nil {
 			return nil, err
 		}
-		return schemas.EncodeInput(in, schemas.JSON)
+		return inputJSON(kind, in)
 	}
 	switch name := strings.TrimPrefix(r.Topic, names.Prefix); name {
 	case topics.Status, topics.StatusLatest, topics.Events:

@@ -2,11 +2,14 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
+	"github.com/twmb/franz-go/pkg/kadm"
 
 	"github.com/recoup/recoup/processor"
 	"github.com/recoup/recoup/topics"
@@ -57,10 +60,18 @@ func (a *app) listTopics(ctx context.Context, c *cluster, p *processor.Processor
 	return table.Flush()
 }
 
-func (a *app) createTopics(ctx context.Context, _ *cluster, p *processor.Processor) error {
+func (a *app) createTopics(ctx context.Context, c *cluster, p *processor.Processor) error {
 	created, err := p.CreateTopics(ctx)
 	for _, name := range created {
 		fmt.Fprintln(a.Out, "created", name)
+	}
+	if err != nil {
+		return err
+	}
+	err = c.names.FindInputs(ctx, c.admin, kadm.OpDescribe)
+	if unusable, ok := errors.AsType[*topics.UnusableError](err); ok {
+		fmt.Fprintln(a.Out, "warning:", unusable)
+		return nil
 	}
 	if err == nil && len(created) == 0 {
 		fmt.Fprintln(a.Out, "no topic is missing")
@@ -80,9 +91,11 @@ func (a *app) checkTopics(ctx context.Context, _ *cluster, p *processor.Processo
 		}
 		fmt.Fprintf(a.Out, "%s: %s\n", severity, problem)
 	}
-	if len(problems) > 0 {
+	if slices.ContainsFunc(problems, func(p topics.Problem) bool { return !p.Optional }) {
 		return fmt.Errorf("found %s", plural(len(problems), "problem"))
 	}
-	fmt.Fprintf(a.Out, "all %d topics are as they should be\n", len(p.Topics()))
+	if len(problems) == 0 {
+		fmt.Fprintf(a.Out, "all %d topics are as they should be\n", len(p.Topics()))
+	}
 	return nil
 }

@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/recoup/recoup/schemas"
+	"github.com/recoup/recoup/topics"
 )
 
 const (
@@ -19,25 +20,25 @@ const (
 )
 
 // readEvents takes one event, an array of them, or JSON Lines. If one is invalid it returns none.
-func readEvents(r *http.Request, body []byte) ([]schemas.Input, error) {
+func readEvents(r *http.Request, body []byte) (Batch, error) {
 	topic := schemas.Kind(r.URL.Query().Get("topic"))
-	if topic != "" && !slices.Contains(schemas.Kinds(), topic) {
-		return nil, Malformed(fmt.Errorf("topic: use one of %v", schemas.Kinds()))
+	if topic != "" && topic != topics.Inputs && !slices.Contains(schemas.AllKinds(), topic) {
+		return Batch{}, Malformed(fmt.Errorf("topic: use one of %v, or %s", schemas.AllKinds(), topics.Inputs))
 	}
 	values, err := splitJSON(body)
 	switch {
 	case err != nil:
-		return nil, Malformed(err)
+		return Batch{}, Malformed(err)
 	case len(values) > maxEvents:
-		return nil, fault{http.StatusRequestEntityTooLarge, fmt.Errorf("send at most %d events in a request", maxEvents)}
+		return Batch{}, fault{http.StatusRequestEntityTooLarge, fmt.Errorf("send at most %d events in a request", maxEvents)}
 	}
 	events := make([]schemas.Input, len(values))
 	for i, value := range values {
 		if events[i], err = readEvent(value, topic); err != nil {
-			return nil, Malformed(fmt.Errorf("event %d: %w; nothing was accepted", i+1, err))
+			return Batch{}, Malformed(fmt.Errorf("event %d: %w; nothing was accepted", i+1, err))
 		}
 	}
-	return events, nil
+	return Batch{Events: events, OneTopic: topic == topics.Inputs}, nil
 }
 
 func splitJSON(body []byte) (values []json.RawMessage, err error) {
@@ -71,15 +72,17 @@ func readEvent(value json.RawMessage, topic schemas.Kind) (schemas.Input, error)
 		Type schemas.Kind `json:"type"`
 	}
 	err := json.Unmarshal(value, &own)
-	known := slices.Contains(schemas.Kinds(), own.Type)
+	known := slices.Contains(schemas.AllKinds(), own.Type)
 	switch {
 	case value[0] != '{':
 		return schemas.Input{}, errors.New("must be a JSON object")
+	case topic == topics.Inputs:
+		return schemas.DecodeAnyInput(value)
 	case topic != "" && known && own.Type != topic:
 		return schemas.Input{}, fmt.Errorf("type: is %s, but the URL's topic is %s", own.Type, topic)
 	case topic == "" && !known && (own.Type != "" || err != nil):
 		// Taking a misspelt cancellation or payment for a failure could charge someone.
-		return schemas.Input{}, fmt.Errorf("type: use one of %v, or name the topic in the URL with ?topic=", schemas.Kinds())
+		return schemas.Input{}, fmt.Errorf("type: use one of %v, or name the topic in the URL with ?topic=", schemas.AllKinds())
 	}
 	return schemas.DecodeInput(cmp.Or(topic, own.Type, schemas.KindPaymentFailed), value)
 }

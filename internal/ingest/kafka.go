@@ -48,6 +48,9 @@ type Kafka struct {
 	client *kgo.Client
 	// trouble is what kept the last check from passing.
 	trouble atomic.Pointer[error]
+	// created is closed once the missing topics have been seen to.
+	created   chan struct{}
+	hasInputs atomic.Bool
 }
 
 // NewKafka makes no call. Run must be called, and closes it.
@@ -57,7 +60,7 @@ func NewKafka(cfg KafkaConfig) (*Kafka, error) {
 	if err != nil {
 		return nil, fmt.Errorf("kafka: %w", err)
 	}
-	k := &Kafka{cfg: cfg, client: client}
+	k := &Kafka{cfg: cfg, client: client, created: make(chan struct{})}
 	k.trouble.Store(new(errors.New("it has not reached Kafka yet")))
 	return k, nil
 }
@@ -70,7 +73,9 @@ func (k *Kafka) Run(ctx context.Context) error {
 		err := k.client.Ping(limited)
 		if err == nil && !created {
 			_, err = topics.Create(limited, kadm.NewClient(k.client), k.specs(), k.cfg.Layout)
-			created = err == nil
+			if created = err == nil; created {
+				close(k.created)
+			}
 		}
 		cancel()
 		if answer, ok := errors.AsType[*kerr.Error](err); ok && !created && !answer.Retriable && !errors.Is(err, kerr.UnknownServerError) {
@@ -109,22 +114,48 @@ func (k *Kafka) Ready() error {
 }
 
 // Publish implements Sink.
-func (k *Kafka) Publish(ctx context.Context, events []schemas.Input, traceparent string) error {
-	records := make([]*kgo.Record, len(events))
-	for i, in := range events {
-		value, err := schemas.EncodeInput(in, schemas.JSON)
+func (k *Kafka) Publish(ctx context.Context, batch Batch) error {
+	records := make([]*kgo.Record, len(batch.Events))
+	for i, in := range batch.Events {
+		topic, encode := k.cfg.Names.Input(in.Kind()), schemas.EncodeInput
+		if batch.OneTopic || !hasOwnTopic(in) {
+			if err := k.findInputs(ctx); err != nil {
+				return fmt.Errorf("%w; nothing was accepted", err)
+			}
+			topic, encode = k.cfg.Names.Of(topics.Inputs), schemas.EncodeAnyInput
+		}
+		value, err := encode(in, schemas.JSON)
 		if err != nil {
 			return err
 		}
-		records[i] = &kgo.Record{Topic: k.cfg.Names.Input(in.Kind()), Key: []byte(in.Envelope().CustomerID), Value: value}
-		if len(traceparent) == traceparentSize { // intake checks the rest
-			records[i].Headers = []kgo.RecordHeader{{Key: "traceparent", Value: []byte(traceparent)}}
+		records[i] = &kgo.Record{Topic: topic, Key: []byte(in.Envelope().CustomerID), Value: value}
+		if len(batch.Traceparent) == traceparentSize { // intake checks the rest
+			records[i].Headers = []kgo.RecordHeader{{Key: "traceparent", Value: []byte(batch.Traceparent)}}
 		}
 	}
 	return k.produce(ctx, records...)
 }
 
 const traceparentSize = 55
+
+// findInputs asks each time until recovery.inputs is there, so that it is used as soon as it appears.
+func (k *Kafka) findInputs(ctx context.Context) error {
+	if k.hasInputs.Load() {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, ackWait)
+	defer cancel()
+	select {
+	case <-k.created:
+	case <-ctx.Done():
+		return errors.New("the input topics are not created yet")
+	}
+	err := k.cfg.Names.FindInputs(ctx, kadm.NewClient(k.client), kadm.OpWrite)
+	if err == nil {
+		k.hasInputs.Store(true)
+	}
+	return err
+}
 
 // produce does its own waiting: ProduceSync outlasts its context once a batch has been sent.
 func (k *Kafka) produce(ctx context.Context, records ...*kgo.Record) error {

@@ -24,7 +24,7 @@ func TestPublishFailsWithoutAnAcknowledgement(t *testing.T) {
 		return nil, nil, true // the batch has arrived, and is never answered
 	})
 	in := testkit.Must(schemas.DecodeInput(schemas.KindPaymentFailed, []byte(failure)))
-	if err := sink.Publish(ctx, ingest.One(in), ""); err == nil {
+	if err := sink.Publish(ctx, ingest.Batch{Events: ingest.One(in)}); err == nil {
 		t.Error("the event counts as published")
 	}
 }

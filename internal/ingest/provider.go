@@ -39,15 +39,15 @@ func (cfg Config) webhookReader(name string, p Provider) reader {
 	note := func(ctx context.Context, key string, note []byte) ([][]byte, error) {
 		return cfg.Sink.Note(ctx, name, key, note)
 	}
-	return func(r *http.Request, body []byte) ([]schemas.Input, error) {
+	return func(r *http.Request, body []byte) (Batch, error) {
 		if err := p.Verify(r.Header, body, cfg.Now()); err != nil {
-			return nil, fault{http.StatusUnauthorized, err}
+			return Batch{}, fault{http.StatusUnauthorized, err}
 		}
 		events, err := p.Translate(r.Context(), Delivery{r.Header, body, note})
 		for i := 0; err == nil && i < len(events); i++ {
 			events[i], err = Checked(events[i])
 		}
-		return events, err
+		return Batch{Events: events}, err
 	}
 }
 

@@ -27,6 +27,7 @@ var (
 	ungroup      = strings.NewReplacer(",", "", ".", "", " ", "", "'", "").Replace
 
 	errNotAmount = errors.New("must be a number from 0 up, such as 1999 for USD 19.99")
+	errTooLarge  = errors.New("is too large")
 )
 
 func isDigits(s string) bool { return strings.Trim(s, "0123456789") == "" }
@@ -65,7 +66,7 @@ func (f amountFormat) parse(text string) (int64, error) {
 	}
 	n, err := strconv.ParseInt("0"+whole+fraction+strings.Repeat("0", decimals-len(fraction)), 10, 64)
 	if err != nil {
-		return 0, errors.New("is too large")
+		return 0, errTooLarge
 	}
 	return n, nil
 }

@@ -1,6 +1,7 @@
 package eventfile
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -64,6 +65,9 @@ func newBuilder(kind schemas.Kind, opts Options) (b *builder, err error) {
 	return b, err
 }
 
+// subject names what the file holds, for a message.
+func (b *builder) subject() string { return cmp.Or(string(b.kind), "an input event") }
+
 func (b *builder) warnOnce(at position, message string) {
 	if !b.warned[message] && len(b.warned) < maxWarnings {
 		b.warned[message] = true
@@ -76,7 +80,7 @@ func (b *builder) warnUnknown(at position, name string) {
 		return
 	}
 	b.warned[name] = true
-	message, folded := fmt.Sprintf("%.60q is not a field of %s and is left out", name, b.kind), fold(name)
+	message, folded := fmt.Sprintf("%.60q is not a field of %s and is left out", name, b.subject()), fold(name)
 	distance := func(to string) int { return levenshtein.ComputeDistance(folded, to) }
 	nearest := slices.MinFunc(slices.Sorted(maps.Keys(b.fields.byName)), func(x, y string) int { return distance(x) - distance(y) })
 	switch {
@@ -89,24 +93,30 @@ func (b *builder) warnUnknown(at position, name string) {
 }
 
 func (b *builder) build(rec record) (Event, error) {
+	kind, err := b.kindOf(&rec)
+	if err != nil {
+		return Event{}, err
+	}
 	members := map[string][]byte{} // by parent, each with a comma before it
 	for _, c := range rec.cells {
 		if c.text == "" && c.typ != reflect.TypeFor[string]() {
 			continue
 		}
 		value, err := b.value(c, rec)
-		if err != nil {
+		if err != nil && lenient(kind, c.field) && !b.isUnsettled(c, err) {
+			value = appendQuoted(nil, c.text) // it becomes a near miss, as on the topic
+		} else if err != nil {
 			return Event{}, c.at.fault(fmt.Errorf("%s: %w", c.path(), err))
 		}
 		members[c.parent] = append(append(appendQuoted(append(members[c.parent], ','), c.name), ':'), value...)
 	}
 	text := members[""]
-	for _, name := range b.fields.objects {
+	for _, name := range kindFields()[kind].objects {
 		if inner := members[name]; inner != nil {
 			text = fmt.Appendf(text, `,"%s":{%s}`, name, inner[1:])
 		}
 	}
-	input, err := schemas.DecodeInput(b.kind, fmt.Appendf(nil, "{%s}", text[min(1, len(text)):]))
+	input, err := schemas.DecodeInput(kind, fmt.Appendf(nil, "{%s}", text[min(1, len(text)):]))
 	if err != nil {
 		path, _, _ := strings.Cut(err.Error(), ":")
 		if c, ok := rec.find(path); ok {
@@ -115,6 +125,13 @@ func (b *builder) build(rec record) (Event, error) {
 		return Event{}, rec.at.fault(err)
 	}
 	return Event{rec.at.line, input}, nil
+}
+
+// isUnsettled is true of a sum of money in a table that a flag or a currency would make readable. Passing over it would
+// turn a part payment into a full one.
+func (b *builder) isUnsettled(c cell, err error) bool {
+	return c.isAmount() && b.delimiter != 0 && !errors.Is(err, errNotAmount) && !errors.Is(err, errTooLarge) &&
+		!strings.ContainsRune(c.text, textfile.Unreadable)
 }
 
 // find returns the last cell with a path, since the last is the one that JSON keeps.
@@ -137,6 +154,7 @@ func appendQuoted(to []byte, s string) []byte {
 
 var (
 	wholeFloat = regexp.MustCompile(`^\d+\.0+$`)
+	zero       = regexp.MustCompile(`^\D*0+([.,]0+)?\D*$`)
 	underscore = strings.NewReplacer(" ", "_", "-", "_").Replace
 	booleans   = map[string]string{"true": "true", "yes": "true", "1": "true", "false": "false", "no": "false", "0": "false"}
 )
@@ -160,10 +178,16 @@ func (b *builder) value(c cell, rec record) ([]byte, error) {
 		}
 		t, err := parseTime(text, b.opts.DateOrder, zone)
 		return appendQuoted(nil, t.UTC().Format(time.RFC3339Nano)), err
-	case c.parent == "" && c.name == "amount":
+	case c.isAmount():
 		currency, _ := rec.find("currency")
 		format := amountFormat{b.opts.Amounts, strings.ToUpper(strings.TrimSpace(currency.text)), b.delimiter, c.number}
+		if c.name == "amount_remaining" && zero.MatchString(text) { // a full payment, in any unit
+			return []byte("0"), nil
+		}
 		n, err := format.parse(text)
+		if err == nil && n > 0 && format.units == majorUnits && format.currency == "" {
+			err = errors.New("is in major units, whose size depends on the currency; add a field or column named currency")
+		}
 		return strconv.AppendInt(nil, n, 10), err
 	case c.typ.Kind() == reflect.Int:
 		n, err := strconv.ParseInt(text, 10, 32)

@@ -44,7 +44,8 @@ func (e *Error) Error() string {
 
 func (e *Error) Unwrap() error { return e.Err }
 
-// Read yields the events of one kind in r, in order, holding one at a time in memory.
+// Read yields the events of one kind in r, in order, holding one at a time in memory. If kind is empty, each event
+// names its own in the field type.
 //
 // A bad event yields an *Error and reading goes on. Act on no event until the whole file has read without error:
 // the row that shows a file to be in major units may come after rows that pass for minor ones.

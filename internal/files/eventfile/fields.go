@@ -2,9 +2,11 @@ package eventfile
 
 import (
 	"fmt"
+	"maps"
 	"reflect"
 	"regexp"
 	"strings"
+	"sync"
 	"time"
 	"unicode"
 
@@ -17,6 +19,12 @@ var eventTypes = map[schemas.Kind]reflect.Type{
 	schemas.KindInvoiceVoided:         reflect.TypeFor[schemas.InvoiceVoided](),
 	schemas.KindSubscriptionCancelled: reflect.TypeFor[schemas.SubscriptionCancelled](),
 	schemas.KindPaymentMethodUpdated:  reflect.TypeFor[schemas.PaymentMethodUpdated](),
+	schemas.KindInvoiceUpdated:        reflect.TypeFor[schemas.InvoiceUpdated](),
+	schemas.KindPaymentReversed:       reflect.TypeFor[schemas.PaymentReversed](),
+	schemas.KindSubscriptionPaused:    reflect.TypeFor[schemas.SubscriptionPaused](),
+	schemas.KindSubscriptionResumed:   reflect.TypeFor[schemas.SubscriptionResumed](),
+	schemas.KindPaymentMethodRemoved:  reflect.TypeFor[schemas.PaymentMethodRemoved](),
+	schemas.KindContactUpdated:        reflect.TypeFor[schemas.ContactUpdated](),
 }
 
 // field is a place in an event: a key at the top, or in one of its objects.
@@ -35,6 +43,10 @@ func (f field) path() string {
 
 func (f field) isTime() bool { return f.typ == reflect.TypeFor[time.Time]() }
 
+func (f field) isAmount() bool {
+	return f.parent == "" && (f.name == "amount" || f.name == "amount_remaining")
+}
+
 func (f field) isObject() bool {
 	return f.typ.Kind() == reflect.Map || f.typ.Kind() == reflect.Struct && !f.isTime()
 }
@@ -46,14 +58,39 @@ type fields struct {
 	objects  []string
 }
 
-func fieldsOf(kind schemas.Kind) (*fields, error) {
-	t, ok := eventTypes[kind]
-	if !ok {
-		return nil, fmt.Errorf("%q is not an input event; use one of %v", kind, schemas.Kinds())
+var (
+	typeField = field{name: "type", typ: reflect.TypeFor[schemas.Kind]()}
+	// currencyField gives the decimals of an amount in an event that has no currency of its own.
+	currencyField = field{name: "currency", typ: reflect.TypeFor[string]()}
+)
+
+// kindFields has, under the empty kind, the fields of every kind together.
+var kindFields = sync.OnceValue(func() map[schemas.Kind]*fields {
+	mixed := &fields{byName: map[string]field{}, required: []field{typeField}}
+	mixed.add("", reflect.TypeFor[schemas.Envelope]())
+	byKind := map[schemas.Kind]*fields{"": mixed}
+	for kind, t := range eventTypes {
+		all := &fields{byName: map[string]field{typeField.name: typeField}}
+		all.add("", t)
+		if kind == schemas.KindPaymentSucceeded || kind == schemas.KindInvoiceUpdated {
+			all.byName[currencyField.name] = currencyField
+		}
+		maps.Copy(mixed.byName, all.byName)
+		byKind[kind] = all
 	}
-	all := &fields{byName: map[string]field{}}
-	all.add("", t)
+	return byKind
+})
+
+func fieldsOf(kind schemas.Kind) (*fields, error) {
+	all, ok := kindFields()[kind]
+	if !ok {
+		return nil, fmt.Errorf("%q is not an input event; use one of %v", kind, schemas.AllKinds())
+	}
 	return all, nil
+}
+
+func (all *fields) has(f field) bool {
+	return all.byName[fold(f.path())] == f || all.isMap(f.parent)
 }
 
 func (all *fields) add(parent string, t reflect.Type) {

@@ -25,21 +25,21 @@ type header struct {
 
 var utcSuffix = regexp.MustCompile(`(?i)([ _.-]utc| *[(\[]utc[)\]])$`)
 
-func findHeader(head []byte, all *fields) (header, error) {
+func findHeader(head []byte, b *builder) (header, error) {
 	var best header
 	for _, delimiter := range ",;\t|" {
-		if h, ok := headerWith(delimiter, head, all); ok && (best.line == 0 || h.line < best.line) {
+		if h, ok := headerWith(delimiter, head, b); ok && (best.line == 0 || h.line < best.line) {
 			best = h
 		}
 	}
 	if best.line == 0 {
 		return best, position{line: 1}.fault(errors.New("found neither JSON nor a CSV header; a row near the top must name the columns, as in " +
-			paths(all.required, ",")))
+			paths(b.fields.required, ",")))
 	}
 	return best, nil
 }
 
-func headerWith(delimiter rune, head []byte, all *fields) (header, bool) {
+func headerWith(delimiter rune, head []byte, b *builder) (header, bool) {
 	rows := newCSV(bytes.NewReader(head), delimiter)
 	rows.LazyQuotes = true // a title need not be CSV
 	for range maxHeaderRows {
@@ -50,7 +50,7 @@ func headerWith(delimiter rune, head []byte, all *fields) (header, bool) {
 		matches := 0
 		for i := range row {
 			row[i] = strings.TrimSpace(row[i])
-			if _, ok := column(row[i], all); ok {
+			if c, ok := column(row[i], b.fields); ok && !lenient(b.kind, c.field) {
 				matches++
 			}
 		}
@@ -80,6 +80,8 @@ func (h header) columns(b *builder) ([]cell, error) {
 		case name == "":
 		case !ok:
 			b.warnUnknown(at, name)
+		case index(c.field) >= 0 && lenient(b.kind, c.field):
+			b.warnOnce(at, c.path()+" is given twice, and this column is left out")
 		case index(c.field) >= 0:
 			return nil, at.fault(fmt.Errorf("%s: column %d has that field already; keep one", c.path(), index(c.field)+1))
 		default:
@@ -88,7 +90,7 @@ func (h header) columns(b *builder) ([]cell, error) {
 	}
 	missing := slices.DeleteFunc(slices.Clone(b.fields.required), func(f field) bool { return index(f) >= 0 })
 	if len(missing) > 0 {
-		return nil, position{line: h.line}.fault(fmt.Errorf("the header lacks %s, which %s needs; add or rename columns", paths(missing, ", "), b.kind))
+		return nil, position{line: h.line}.fault(fmt.Errorf("the header lacks %s, which %s needs; add or rename columns", paths(missing, ", "), b.subject()))
 	}
 	return columns, nil
 }

@@ -43,7 +43,7 @@ func (j jsonText) addMembers(rec *record, parent *field, b *builder) error {
 			}
 		case f.isObject():
 			return value.at.fault(notAnObject(f))
-		case first == '{', first == '[':
+		case (first == '{' || first == '[') && !lenient(b.kind, f):
 			return value.at.fault(fmt.Errorf("%s: must be one value, not an object or an array", f.path()))
 		case key == f.name:
 			rec.cells = append(rec.cells, value.cell(f))

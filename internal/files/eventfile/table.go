@@ -32,7 +32,7 @@ func newCSV(r io.Reader, delimiter rune) *csv.Reader {
 }
 
 func openTable(in *bufio.Reader, head []byte, b *builder) (*table, error) {
-	h, err := findHeader(head, b.fields)
+	h, err := findHeader(head, b)
 	if err != nil {
 		return nil, err
 	}

@@ -36,9 +36,9 @@ type Sink struct {
 }
 
 // Publish implements ingest.Sink.
-func (m *Sink) Publish(_ context.Context, events []schemas.Input, _ string) error {
+func (m *Sink) Publish(_ context.Context, batch ingest.Batch) error {
 	if m.Err == nil {
-		m.Events = append(m.Events, events...)
+		m.Events = append(m.Events, batch.Events...)
 	}
 	return m.Err
 }
