@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/url"
 	"os"
+	"strconv"
 
 	"github.com/spf13/cobra"
 
@@ -21,6 +22,7 @@ func (a *app) operatorCommands() []*cobra.Command {
 		a.statusCommand(), a.chainsCommand(), a.invoiceCommand(), a.subscriptionCommand(),
 		a.orderCommand(chain.OrderRetry, "Make an extra attempt for an invoice now, if the rules allow it"),
 		a.orderCommand(chain.OrderStop, "Stop an invoice's chain for good"),
+		a.holdsCommand(), a.releaseCommand(),
 		a.pauseCommand(true, "pause", "Hold back all charging, in every process"),
 		a.pauseCommand(false, "resume", "Lift a pause"),
 	}
@@ -101,9 +103,30 @@ func (r *remote) warnIfBehind(stamp api.Stamp) {
 	}
 }
 
+// eachPage calls show until it has shown limit rows, or all if that is 0. Before each call it puts the paging in query.
+func (r *remote) eachPage(query url.Values, limit int, show func(first bool) (rows int, next string, err error)) error {
+	if limit < 0 {
+		return usagef("--limit: use 0 for all, or more")
+	}
+	const pageSize = 500
+	for shown := 0; ; {
+		query.Set("limit", strconv.Itoa(min(pageSize, cmp.Or(limit, shown+pageSize)-shown)))
+		rows, next, err := show(shown == 0)
+		if shown += rows; err != nil || next == "" {
+			return err
+		} else if shown == limit {
+			fmt.Fprintln(r.Err, "there are more; raise --limit")
+			return nil
+		}
+		query.Set("cursor", next)
+	}
+}
+
 // owned adds the flag that tells apart two customers' ids, and returns the call about one of them.
 func owned(cmd *cobra.Command, collection string) func(id string) api.Call {
-	customer := cmd.Flags().String("customer-id", "", "whose it is, if several customers share the `id`")
+	customer := cmd.Flags().String("customer", "", "the customer's `id`, which is needed if several have such an invoice or subscription")
+	cmd.Flags().StringVar(customer, "customer-id", "", "the same `id` as --customer")
+	cmd.MarkFlagsMutuallyExclusive("customer", "customer-id")
 	cmd.Args = cobra.MatchAll(cobra.ExactArgs(1), func(_ *cobra.Command, ids []string) error {
 		if ids[0] == "" {
 			return errors.New("the id is empty")

@@ -18,10 +18,14 @@ func noteFlag(cmd *cobra.Command) *api.Note {
 	return note
 }
 
+func keyFlag(cmd *cobra.Command) *string {
+	return cmd.Flags().String("idempotency-key", "", "a unique `text` that makes repeating this command harmless")
+}
+
 func (a *app) orderCommand(order chain.Order, short string) *cobra.Command {
 	cmd := &cobra.Command{Use: string(order) + " INVOICE", Short: short}
 	r, about, note := a.remote(cmd), owned(cmd, "invoices"), noteFlag(cmd)
-	key := cmd.Flags().String("idempotency-key", "", "a unique `text` that makes repeating this command harmless")
+	key := keyFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, ids []string) error {
 		call := about(ids[0])
 		call.Path, call.Action, call.IdempotencyKey = call.Path+"/"+string(order), note, *key
@@ -29,15 +33,16 @@ func (a *app) orderCommand(order chain.Order, short string) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return show(r, api.Stamp{}, accepted, func() error {
-			fmt.Fprintf(a.Out, "Kafka has the %s of %s; `recoup invoice %[2]s` shows what comes of it\n", order, accepted.InvoiceID)
-			if accepted.Paused && order == chain.OrderRetry {
-				fmt.Fprintln(a.Err, "charging is paused, so the attempt waits for `recoup resume`")
-			}
-			return nil
-		})
+		return show(r, api.Stamp{}, accepted, func() error { a.printAccepted(accepted); return nil })
 	}
 	return cmd
+}
+
+func (a *app) printAccepted(o api.Accepted) {
+	fmt.Fprintf(a.Out, "Kafka has the %s of %s, for the customer %q; `recoup invoice %[2]s` shows what comes of it\n", o.Order, o.InvoiceID, o.CustomerID)
+	if o.Paused && o.Order != chain.OrderStop {
+		fmt.Fprintln(a.Err, "charging is paused, so the attempt waits for `recoup resume`")
+	}
 }
 
 func (a *app) pauseCommand(paused bool, name, short string) *cobra.Command {
@@ -50,7 +55,7 @@ func (a *app) pauseCommand(paused bool, name, short string) *cobra.Command {
 		if err := control.CheckNote(note.Note); err != nil {
 			return usagef("--%w", err)
 		}
-		s, err := r.setPaused(cmd.Context(), paused, api.Call{Path: name, Action: note})
+		s, err := r.setPaused(cmd.Context(), paused, name, *note)
 		if err != nil {
 			return err
 		}
@@ -71,15 +76,15 @@ func (a *app) pauseCommand(paused bool, name, short string) *cobra.Command {
 	return cmd
 }
 
-func (r *remote) setPaused(ctx context.Context, paused bool, call api.Call) (s api.Switched, err error) {
+func (r *remote) setPaused(ctx context.Context, paused bool, path string, note api.Note) (s api.Switched, err error) {
 	if r.url != "" {
-		return ask[api.Switched](ctx, r, call)
+		return ask[api.Switched](ctx, r, api.Call{Path: path, Action: note})
 	}
 	err = r.withCluster(ctx, func(c *cluster) (err error) {
 		ctx, cancel := context.WithTimeout(ctx, time.Minute)
 		defer cancel()
 		deployment := &control.Cluster{Admin: c.admin, Options: c.options, Names: c.names}
-		s.Charging, s.Changed, err = deployment.SetPaused(ctx, paused, call.Action.Note, time.Now())
+		s.Charging, s.Changed, err = deployment.SetPaused(ctx, paused, note.Note, time.Now())
 		if err == nil && c.alone {
 			// Someone who forgot --config must not believe that production is paused.
 			fmt.Fprintf(r.Err, "this is the embedded broker in %s, where nothing is running; for another, pass --config or --url\n", c.file.DataDir)

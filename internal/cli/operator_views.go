@@ -12,14 +12,16 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/recoup/recoup/internal/base/money"
 	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/internal/operate/api"
 	"github.com/recoup/recoup/internal/operate/control"
 	"github.com/recoup/recoup/internal/operate/projection"
+	"github.com/recoup/recoup/schemas"
 )
 
 func (a *app) statusCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "status", Short: "Show the money at risk and recovered, what is due, and any pause", Args: cobra.NoArgs}
+	cmd := &cobra.Command{Use: "status", Short: "Show the money at risk and recovered, what is due, what is held, and any pause", Args: cobra.NoArgs}
 	r := a.remote(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		o, err := ask[api.Overview](cmd.Context(), r, api.Call{Path: "overview"})
@@ -68,16 +70,29 @@ func (a *app) printStatus(s operatorStatus) error {
 	t.row("Charging", charging)
 	t.row("Attempts due", fmt.Sprintf("%d overdue, %d within an hour, %d more within a day, %d later", s.Due.Overdue, s.Due.Hour, s.Due.Day, s.Due.Week+s.Due.Later))
 	t.row("Buckets", cmp.Or(strings.Join(buckets, ", "), "empty"))
-	t.row("Attention", fmt.Sprintf("%s, %d overpaid, %s", plural(int(s.UnknownOutcomes), "unknown outcome"), s.Overpaid, plural(int(s.DeadLetters), "dead letter")))
+	t.row("Attention", fmt.Sprintf("%s, %d overpaid, %d more to check, %s",
+		plural(int(s.UnknownOutcomes), "unknown outcome"), s.Overpaid, s.ToCheck, plural(int(s.DeadLetters), "dead letter")))
+	t.row("Held", describeHeld(s.Held))
 	if len(s.Currencies) > 0 {
 		t.row()
-		t.row("AT RISK", "RECOVERED", "STOPPED")
+		t.row("AT RISK", "RECOVERED", "STOPPED", "PAID IN PART")
 	}
 	sum := func(s projection.Sum) string { return fmt.Sprintf("%s (%d)", s.AmountText, s.Count) }
 	for _, c := range s.Currencies {
-		t.row(sum(c.AtRisk), sum(c.Recovered), sum(c.Stopped))
+		t.row(sum(c.AtRisk), sum(c.Recovered), sum(c.Stopped), sum(c.PartPaid))
 	}
 	return t.Flush()
+}
+
+func describeHeld(held []projection.Held) string {
+	if len(held) == 0 {
+		return "nothing"
+	}
+	var counts []string
+	for _, h := range held {
+		counts = append(counts, fmt.Sprintf("%d for %s", h.Count, h.Reason))
+	}
+	return strings.Join(counts, ", ") + "; `recoup holds` says why"
 }
 
 func describePause(p meta.Pause) string {
@@ -92,33 +107,22 @@ func (a *app) chainsCommand() *cobra.Command {
 	r := a.remote(cmd)
 	states := []string{string(projection.Open), string(projection.Recovered), string(projection.Stopped), string(projection.Ignored)}
 	state := cmd.Flags().String("state", "", "only this `state`: "+strings.Join(states, ", "))
-	attention := cmd.Flags().Bool("attention", false, "only the overpaid, and those with an unknown outcome")
+	attention := cmd.Flags().Bool("attention", false, "only the overpaid, those with an unknown outcome, and others to check at the gateway")
 	due := cmd.Flags().Bool("due", false, "only those with a next attempt, the soonest first")
 	limit := cmd.Flags().Int("limit", 50, "the most chains to show; 0 is all")
 	_ = cmd.RegisterFlagCompletionFunc("state", cobra.FixedCompletions(states, cobra.ShellCompDirectiveNoFileComp))
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if *limit < 0 {
-			return usagef("--limit: use 0 for all, or more")
-		}
 		query := url.Values{"q": args, "state": {*state}, "attention": {strconv.FormatBool(*attention)}}
 		if *due {
 			query.Set("order", "due")
 		}
-		for shown := 0; ; {
-			const pageSize = 500
-			query.Set("limit", strconv.Itoa(min(pageSize, cmp.Or(*limit, shown+pageSize)-shown)))
+		return r.eachPage(query, *limit, func(first bool) (int, string, error) {
 			page, err := ask[api.Chains](cmd.Context(), r, api.Call{Path: "chains", Query: query})
 			if err == nil {
-				err = r.printPage(page, shown == 0)
+				err = r.printPage(page, first)
 			}
-			if shown += len(page.Chains.Chains); err != nil || page.Next == "" {
-				return err
-			} else if shown == *limit {
-				fmt.Fprintln(a.Err, "there are more; raise --limit")
-				return nil
-			}
-			query.Set("cursor", page.Next)
-		}
+			return len(page.Chains.Chains), page.Next, err
+		})
 	}
 	return cmd
 }
@@ -146,26 +150,52 @@ func (a *app) invoiceCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return show(r, inv.Stamp, inv, func() error {
-			c, t := inv.Chain, a.newTable()
-			t.row("Invoice", c.InvoiceID+", "+c.AmountText)
-			t.row("Customer", c.CustomerID)
-			if s := inv.Subscription; s != nil {
-				t.row("Subscription", c.SubscriptionID+", "+string(s.Status))
-			}
-			t.row("State", describeChain(c))
-			t.row()
-			for _, e := range inv.Timeline {
-				what := strings.TrimPrefix(string(e.Type), "recovery.")
-				if e.Attempt > 0 {
-					what += fmt.Sprintf(" (attempt %d, %s)", e.Attempt, cmp.Or(e.Trigger, "retry"))
-				}
-				t.row(e.OccurredAt.Format(time.RFC3339), what, e.Explanation)
-			}
-			return t.Flush()
-		})
+		return show(r, inv.Stamp, inv, func() error { return a.printInvoice(inv) })
 	}
 	return cmd
+}
+
+func (a *app) printInvoice(inv api.Invoice) error {
+	c, t := inv.Chain, a.newTable()
+	t.row("Invoice", c.InvoiceID+", "+c.AmountText)
+	if c.FirstAmount != c.Amount {
+		t.row("First amount", c.FirstAmountText)
+	}
+	if c.PartPaid > 0 {
+		t.row("Paid in part", c.PartPaidText)
+	}
+	t.row("Customer", c.CustomerID)
+	if s := inv.Subscription; s != nil {
+		t.row("Subscription", c.SubscriptionID+", "+string(s.Status))
+	}
+	t.row("State", describeChain(c))
+	if !inv.CollectUntil.IsZero() {
+		t.row("Collectable", "until "+inv.CollectUntil.Format(time.RFC3339)+", by a retry or a new payment method")
+	}
+	for _, h := range c.Holds {
+		t.row("Held", string(h.Reason)+": "+h.Explanation)
+	}
+	for _, check := range c.Checks {
+		t.row("To check", string(check.Reason)+": "+check.Explanation)
+	}
+	t.row()
+	for _, e := range inv.Timeline {
+		t.row(e.OccurredAt.Format(time.RFC3339), describeEvent(e), e.Explanation)
+	}
+	return t.Flush()
+}
+
+func describeEvent(e *schemas.RecoveryEvent) string {
+	what := strings.TrimPrefix(string(e.Type), "recovery.")
+	switch {
+	case e.Type == schemas.RecoveryAmountChanged:
+		return fmt.Sprintf("%s (%s, to %s)", what, e.Reason, money.Format(e.Amount, e.Currency))
+	case e.Type == schemas.RecoveryHeld, e.Type == schemas.RecoveryReleased, e.Type == schemas.RecoveryReversed:
+		return fmt.Sprintf("%s (%s)", what, e.Reason)
+	case e.Attempt > 0:
+		return fmt.Sprintf("%s (attempt %d, %s)", what, e.Attempt, cmp.Or(e.Trigger, "retry"))
+	}
+	return what
 }
 
 func (a *app) subscriptionCommand() *cobra.Command {
@@ -191,17 +221,32 @@ func (a *app) subscriptionCommand() *cobra.Command {
 }
 
 func describeChain(c projection.Chain) string {
-	text := string(c.State)
-	switch {
-	case c.State != projection.Open:
-		text += ": " + string(c.Reason)
-	case c.WaitingFor == projection.ForAttempt:
-		text += ": next attempt at " + c.NextAttemptAt.Format(time.RFC3339)
-	case c.WaitingFor == projection.ForMethod:
-		text += ": waits for a new payment method"
-	case c.WaitingFor != "":
-		text += ": waits for the " + string(c.WaitingFor)
+	var facts []string
+	if c.State != projection.Open {
+		facts = append(facts, string(c.Reason))
 	}
+	if c.Voided && c.Reason != schemas.ReasonVoided {
+		facts = append(facts, "voided")
+	}
+	if c.Reversed != "" && c.Reversed != c.Reason {
+		facts = append(facts, "payment "+string(c.Reversed))
+	}
+	if c.Unpaid && c.State == projection.Stopped {
+		facts = append(facts, "unpaid")
+	}
+	for _, h := range c.Holds {
+		facts = append(facts, "held for "+string(h.Reason))
+	}
+	switch c.WaitingFor {
+	case "":
+	case projection.ForAttempt:
+		facts = append(facts, "next attempt at "+c.NextAttemptAt.Format(time.RFC3339))
+	case projection.ForMethod:
+		facts = append(facts, "waits for a new payment method")
+	default:
+		facts = append(facts, "waits for the "+string(c.WaitingFor))
+	}
+	text := strings.TrimSuffix(string(c.State)+": "+strings.Join(facts, ", "), ": ")
 	if c.Attention != "" {
 		text += " (" + string(c.Attention) + ")"
 	}

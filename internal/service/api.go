@@ -12,6 +12,7 @@ import (
 	"github.com/recoup/recoup/internal/operate/console"
 	"github.com/recoup/recoup/internal/operate/control"
 	"github.com/recoup/recoup/internal/operate/projection"
+	"github.com/recoup/recoup/processor/policy"
 )
 
 func (s *Service) addAPI() error {
@@ -21,6 +22,10 @@ func (s *Service) addAPI() error {
 	f := s.File
 	options, names := f.Kafka.ClientOptions(), f.Kafka.Names()
 	reader, err := f.Kafka.Reader(context.Background())
+	if err != nil {
+		return err
+	}
+	policies, err := policy.New(f.Policy.Config)
 	if err != nil {
 		return err
 	}
@@ -36,7 +41,7 @@ func (s *Service) addAPI() error {
 		return fmt.Errorf("configure the Kafka client: %w", err)
 	}
 	s.mux.Handle("/v1/", api.Handler(api.Config{
-		Token: f.APIToken, Projection: view,
+		Token: f.APIToken, Projection: view, Policies: policies.All(),
 		Cluster: &control.Cluster{Admin: kadm.NewClient(client), Options: options, Names: names},
 		Relay:   webhook.Cluster{Client: client, Options: options, Names: names}, Endpoints: f.Delivery.Webhooks,
 		Setup: api.Setup{RetriesEnabled: f.Policy.Enabled, Sandbox: !f.Gateway.MovesMoney()},

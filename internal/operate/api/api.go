@@ -18,6 +18,7 @@ import (
 	"github.com/recoup/recoup/internal/notify/webhook"
 	"github.com/recoup/recoup/internal/operate/control"
 	"github.com/recoup/recoup/internal/operate/projection"
+	"github.com/recoup/recoup/processor/policy"
 )
 
 const (
@@ -38,6 +39,8 @@ type Config struct {
 	Relay      webhook.Cluster
 	Endpoints  []webhook.Endpoint
 	Setup      Setup
+	// Policies tell which stopped chains may still be collected.
+	Policies []*policy.Policy
 	// Now is business time.
 	Now     func() time.Time
 	Log     *slog.Logger
@@ -78,6 +81,8 @@ func Handler(cfg Config) http.Handler {
 		get("/v1/invoices/{id}", s.invoice, "customer_id"),
 		post("/v1/invoices/{id}/retry", s.retry, "customer_id"),
 		post("/v1/invoices/{id}/stop", s.stop, "customer_id"),
+		post("/v1/invoices/{id}/release", s.release, "customer_id"),
+		get("/v1/holds", s.holds, "reason", "attention", "limit", "cursor"),
 		get("/v1/subscriptions/{id}", s.subscription, "customer_id"),
 		get("/v1/charging", s.charging),
 		post("/v1/pause", s.pause),
@@ -86,7 +91,7 @@ func Handler(cfg Config) http.Handler {
 		get("/v1/dead-letters/{id}", s.letter),
 		get("/v1/webhooks", s.listEndpoints),
 		post("/v1/webhooks/{name}/enable", s.enable),
-		get("/v1/deliveries", s.deliveries, "endpoint", "invoice_id", "failed", "limit", "cursor"),
+		get("/v1/deliveries", s.deliveries, "endpoint", "invoice_id", "customer_id", "failed", "limit", "cursor"),
 	} {
 		mux.Handle(r.path, r)
 	}
@@ -146,17 +151,18 @@ func (rt route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if err == nil {
 		body, err = rt.answer(req)
 	}
+	status := rt.status
 	if err != nil {
-		status := statusOf(err)
-		if status == http.StatusServiceUnavailable {
-			w.Header().Set("Retry-After", "2")
-		}
-		httpguard.Error(w, status, err.Error())
-		return
+		refusal := refusalOf(err)
+		status = refusal.Status
+		body, _ = json.Marshal(refusal) // it holds only strings
+	}
+	if status == http.StatusServiceUnavailable {
+		w.Header().Set("Retry-After", "2")
 	}
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
-	w.WriteHeader(rt.status)
+	w.WriteHeader(status)
 	_, _ = w.Write(append(body, '\n')) // if it fails the caller has gone
 }
 
@@ -164,23 +170,28 @@ func (rt route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 type Error struct {
 	Status  int    `json:"-"`
 	Message string `json:"error"`
+	// Customers are some of those who have the id that was asked for, if several do.
+	Customers []string `json:"customer_ids,omitempty"`
 }
 
 func (e *Error) Error() string { return e.Message }
 
 func errorf(status int, format string, args ...any) error {
-	return &Error{status, strings.ToValidUTF8(fmt.Sprintf(format, args...), "?")}
+	return &Error{Status: status, Message: strings.ToValidUTF8(fmt.Sprintf(format, args...), "?")}
 }
 
-// statusOf takes whatever is not the caller's fault for Kafka's or the disk's, which may pass.
-func statusOf(err error) int {
-	switch known, ok := errors.AsType[*Error](err); {
-	case ok:
-		return known.Status
-	case errors.Is(err, projection.ErrCursor):
-		return http.StatusBadRequest
-	case errors.Is(err, projection.ErrAmbiguous):
-		return http.StatusConflict
+// refusalOf takes whatever is not the caller's fault for Kafka's or the disk's, which may pass.
+func refusalOf(err error) *Error {
+	if known, ok := errors.AsType[*Error](err); ok {
+		return known
 	}
-	return http.StatusServiceUnavailable
+	if shared, ok := errors.AsType[*projection.AmbiguousError](err); ok {
+		return &Error{http.StatusConflict, shared.Error() + nameOne, shared.Customers}
+	}
+	if errors.Is(err, projection.ErrCursor) {
+		return &Error{Status: http.StatusBadRequest, Message: err.Error()}
+	}
+	return &Error{Status: http.StatusServiceUnavailable, Message: err.Error()}
 }
+
+const nameOne = "; say whose you mean, with the parameter customer_id or the flag --customer"

@@ -4,9 +4,12 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
+	"time"
 
 	"github.com/recoup/recoup/internal/operate/control"
 	"github.com/recoup/recoup/internal/operate/projection"
+	"github.com/recoup/recoup/processor/chain"
 )
 
 // Overview answers GET /v1/overview.
@@ -60,10 +63,38 @@ func (s *server) chains(r *request) (a Chains, err error) {
 type Invoice struct {
 	Stamp
 	projection.Invoice
+	// Orders are those that the API would accept now.
+	Orders []chain.Order `json:"orders"`
+	// CollectUntil is set while collect_within lets a stopped chain's debt be collected.
+	CollectUntil time.Time `json:"collect_until,omitzero"`
 }
 
 func (s *server) invoice(r *request) (a Invoice, err error) {
 	a.Invoice, a.Stamp, err = find(s, r, "invoice", s.Projection.Invoice)
+	if err != nil {
+		return a, err
+	}
+	d := s.debt(a.Chain)
+	a.Orders = slices.DeleteFunc([]chain.Order{chain.OrderRetry, chain.OrderStop, chain.OrderRelease}, func(o chain.Order) bool { return d.refuses(o) != "" })
+	if d.collectable() {
+		a.CollectUntil = d.collectUntil()
+	}
+	return a, nil
+}
+
+// Holds answers GET /v1/holds.
+type Holds struct {
+	Stamp
+	projection.Holds
+}
+
+func (s *server) holds(r *request) (a Holds, err error) {
+	search := projection.HoldSearch{Reason: choice(r, "reason", projection.HoldReasons()...), Attention: r.flag("attention"), Paging: r.paging()}
+	if r.err != nil {
+		return a, r.err
+	}
+	a.Stamp = s.catchUp(r.Context(), readPatience)
+	a.Holds, err = s.Projection.Holds(r.Context(), search)
 	return a, err
 }
 

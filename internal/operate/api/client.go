@@ -18,12 +18,17 @@ var ErrNoService = errors.New("no recoup with the api role answers")
 // Client calls a running service.
 type Client struct{ URL, Token string }
 
+// Action is the body of a POST: a Note or a Release.
+type Action interface{ action() }
+
+func (Note) action() {}
+
 // Call is one request. Its path is below /v1/, and already escaped.
 type Call struct {
 	Path  string
 	Query url.Values
 	// Action makes it a POST.
-	Action         *Note
+	Action         Action
 	IdempotencyKey string
 }
 

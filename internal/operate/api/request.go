@@ -14,6 +14,7 @@ import (
 
 	"github.com/recoup/recoup/internal/operate/control"
 	"github.com/recoup/recoup/internal/operate/projection"
+	"github.com/recoup/recoup/schemas"
 )
 
 // request reads parameters, and keeps the first fault in err.
@@ -72,17 +73,33 @@ type Note struct {
 	Note string `json:"note,omitempty"`
 }
 
+// Release is the body of a release. It may be left out.
+type Release struct {
+	Note
+	// Amount is what is owed, in minor units.
+	Amount *int64 `json:"amount,omitempty"`
+	// Reasons are the holds to lift. None is all that the invoice has.
+	Reasons []schemas.Reason `json:"reasons,omitempty"`
+}
+
 func (r *request) note() string {
+	return r.checkNote(readBody[Note](r, `{"note": "asked for by the customer"}`))
+}
+
+func readBody[T any](r *request, example string) (body T) {
 	text, err := io.ReadAll(io.LimitReader(r.Body, 16<<10))
 	if err == nil && len(bytes.TrimSpace(text)) == 0 {
-		return ""
+		return body
 	}
-	var body Note
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	decoder.DisallowUnknownFields()
 	if err != nil || !json.Valid(text) || decoder.Decode(&body) != nil {
-		r.refuse(`send no body, or JSON such as {"note": "asked for by the customer"}`)
+		r.refuse("send no body, or JSON such as %s", example)
 	}
+	return body
+}
+
+func (r *request) checkNote(body Note) string {
 	note := strings.TrimSpace(body.Note)
 	if err := control.CheckNote(note); err != nil {
 		r.refuse("%v", err)

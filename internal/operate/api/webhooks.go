@@ -53,7 +53,7 @@ type deliveries struct {
 }
 
 func (s *server) deliveries(r *request) (a deliveries, err error) {
-	search := projection.DeliverySearch{Endpoint: r.text("endpoint"), InvoiceID: r.text("invoice_id"), Failed: r.flag("failed"), Paging: r.paging()}
+	search := projection.DeliverySearch{Endpoint: r.text("endpoint"), InvoiceID: r.text("invoice_id"), CustomerID: r.text("customer_id"), Failed: r.flag("failed"), Paging: r.paging()}
 	if r.err != nil {
 		return a, r.err
 	}

@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"encoding/json"
 	"errors"
+	"strings"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
@@ -70,7 +71,12 @@ type batch struct {
 
 type chainKey struct{ invoice, customer string }
 
-type change struct{ before, after Chain }
+type change struct {
+	chainKey
+	before, after Chain
+	// muddled says that an event was early, late or repeated, so after must be worked out from the whole history.
+	muddled bool
+}
 
 func (s *store) begin(ctx context.Context) (*batch, error) {
 	// A batch is short, and the driver pays for a context that can end with a goroutine for each statement.
@@ -99,29 +105,33 @@ func (b *batch) exec(query string, args ...any) {
 func (b *batch) addOutput(out schemas.Output) error {
 	switch {
 	case out.Status != nil:
-		value, err := out.Status.Encode(schemas.Avro)
+		e := out.Status
+		value, err := e.Encode(schemas.Avro)
 		if err == nil {
-			b.exec(`INSERT INTO statuses VALUES (?, ?, ?)`, out.Status.SubscriptionID, out.Status.Version, value)
+			b.exec(`INSERT INTO statuses VALUES (?, ?, ?, ?, ?)`, e.SubscriptionID, e.CustomerID, e.InvoiceID, e.Version, value)
 		}
 		return err
 	case out.Recovery != nil:
 		e := out.Recovery
 		value, err := e.Encode(schemas.Avro)
 		if err == nil {
-			b.exec(`INSERT INTO events VALUES (?, ?)`, e.InvoiceID, value)
-			b.chain(chainKey{e.InvoiceID, e.CustomerID}).fold(e)
+			b.exec(`INSERT INTO events VALUES (?, ?, ?)`, e.InvoiceID, e.CustomerID, value)
+			c := b.change(chainKey{e.InvoiceID, e.CustomerID})
+			if c.muddled = c.muddled || !c.after.expects(e); !c.muddled {
+				c.after.fold(e)
+			}
 		}
 		return err
 	}
 	return errors.New("the record belongs to another topic")
 }
 
-func (b *batch) chain(key chainKey) *Chain {
+func (b *batch) change(key chainKey) *change {
 	if c := b.chains[key]; c != nil {
-		return &c.after
+		return c
 	}
-	c := &change{}
-	if s := b.statement(`SELECT ` + chainColumns + ` FROM chains WHERE invoice = ? AND customer = ?`); s != nil {
+	c := &change{chainKey: key}
+	if s := b.statement(selectChain); s != nil {
 		if stored, err := scanChain(s.QueryRowContext(b.ctx, key.invoice, key.customer).Scan); err == nil {
 			c.before, c.after = stored, stored
 		} else if !errors.Is(err, sql.ErrNoRows) {
@@ -129,7 +139,7 @@ func (b *batch) chain(key chainKey) *Chain {
 		}
 	}
 	b.chains[key], b.order = c, append(b.order, c)
-	return &c.after
+	return c
 }
 
 func (b *batch) addLetter(r *kgo.Record) error {
@@ -143,16 +153,33 @@ func (b *batch) addLetter(r *kgo.Record) error {
 func (b *batch) addDelivery(r *kgo.Record) error {
 	a, err := webhook.ParseAttempt(r)
 	if err == nil {
-		b.exec(`INSERT INTO deliveries VALUES (?, ?, ?, ?, ?, ?, ?)`,
-			millis(a.At), r.Partition, r.Offset, a.Endpoint, a.InvoiceID, a.Outcome != webhook.Delivered, r.Value)
+		b.exec(`INSERT INTO deliveries VALUES (?, ?, ?, ?, ?, ?, ?, ?)`,
+			millis(a.At), r.Partition, r.Offset, a.Endpoint, a.InvoiceID, a.CustomerID, a.Outcome != webhook.Delivered, r.Value)
 	}
 	return err
+}
+
+var replaceChain = `REPLACE INTO chains (` + chainColumns + `) VALUES (?` + strings.Repeat(", ?", strings.Count(chainColumns, ",")) + `)`
+
+func (b *batch) writeChain(c *change) {
+	if c.muddled && b.err == nil {
+		var events []*schemas.RecoveryEvent
+		events, b.err = readEvents(b.ctx, b.tx, c.invoice, c.customer)
+		c.after = replay(events)
+	}
+	b.exec(replaceChain, c.after.values()...)
+	if len(c.before.Holds) > 0 {
+		b.exec(`DELETE FROM holds WHERE invoice = ? AND customer = ?`, c.invoice, c.customer)
+	}
+	for _, h := range c.after.Holds {
+		b.exec(`INSERT INTO holds VALUES (?, ?, ?, ?)`, c.invoice, c.customer, string(h.Reason), millis(h.Since))
+	}
 }
 
 func (b *batch) commit() error {
 	sums := newTally()
 	for _, c := range b.order {
-		b.exec(`REPLACE INTO chains (`+chainColumns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`, c.after.values()...)
+		b.writeChain(c)
 		sums.add(&c.before, -1)
 		sums.add(&c.after, +1)
 	}

@@ -1,8 +1,7 @@
 package projection
 
 import (
-	"cmp"
-	"slices"
+	"encoding/json"
 	"time"
 
 	"github.com/recoup/recoup/internal/base/money"
@@ -23,10 +22,10 @@ const (
 // States returns every state, in the order in which an invoice can pass through them.
 func States() []State { return []State{Ignored, Open, Stopped, Recovered} }
 
-// Wait is what an open chain waits for.
+// Wait is what an open chain waits for, or the single attempt of a stopped one.
 type Wait string
 
-// The waits. An open chain with none waits for the card updater, or for the end of its window.
+// The waits. An open chain with none is held, or waits for the card updater or the end of its window.
 const (
 	ForAttempt  Wait = "attempt"
 	ForGateway  Wait = "gateway"
@@ -41,14 +40,23 @@ type Attention string
 const (
 	OutcomeUnknown Attention = "outcome_unknown"
 	Overpaid       Attention = "overpaid"
+	// CheckGateway says that the chain has Checks, and neither of the other calls.
+	CheckGateway Attention = "check_gateway"
 )
+
+// Concern is a hold, or something that an operator must check.
+type Concern struct {
+	Reason      schemas.Reason `json:"reason"`
+	Explanation string         `json:"explanation"`
+	Since       time.Time      `json:"since"`
+}
 
 // Chain is what an invoice's events add up to.
 type Chain struct {
 	InvoiceID      string `json:"invoice_id"`
 	CustomerID     string `json:"customer_id"`
 	SubscriptionID string `json:"subscription_id,omitempty"`
-	// ChargeID is the gateway's name for recoup's capture.
+	// ChargeID is the gateway's name for recoup's latest capture.
 	ChargeID string `json:"charge_id,omitempty"`
 	State    State  `json:"state"`
 	// Reason is that of the event that closed the chain.
@@ -56,8 +64,9 @@ type Chain struct {
 	WaitingFor Wait           `json:"waiting_for,omitempty"`
 	Attention  Attention      `json:"attention,omitempty"`
 	// DeclineCode is the latest.
-	DeclineCode   string    `json:"decline_code,omitempty"`
-	Policy        string    `json:"policy,omitempty"`
+	DeclineCode string `json:"decline_code,omitempty"`
+	Policy      string `json:"policy,omitempty"`
+	// Amount is what is owed or, once the invoice is paid or voided, what was last owed.
 	Amount        int64     `json:"amount"`
 	Currency      string    `json:"currency"`
 	AmountText    string    `json:"amount_text"`
@@ -67,100 +76,60 @@ type Chain struct {
 	ClosedAt      time.Time `json:"closed_at,omitzero"`
 	UpdatedAt     time.Time `json:"updated_at"`
 
+	// FirstAmount is what failed.
+	FirstAmount     int64  `json:"first_amount"`
+	FirstAmountText string `json:"first_amount_text"`
+	// PartPaid is the part payments that stand. None of them is in Amount.
+	PartPaid     int64  `json:"part_paid,omitempty"`
+	PartPaidText string `json:"part_paid_text,omitempty"`
+	// Unpaid says that Amount is still owed, whether or not recoup will collect it.
+	Unpaid bool `json:"unpaid"`
+	Voided bool `json:"voided,omitempty"`
+	// Reversed is why the invoice's payment went back, until it is paid again.
+	Reversed schemas.Reason `json:"reversed,omitempty"`
+	Holds    []Concern      `json:"holds,omitempty"`
+	// Checks are doubts about an invoice that was already paid.
+	Checks []Concern `json:"checks,omitempty"`
+
 	sequence int
 }
 
-// fold adds an event. A repeated one changes nothing, and a late one cannot undo what is known: an invoice's events
-// can lie in two partitions once some have been added.
-func (c *Chain) fold(e *schemas.RecoveryEvent) {
-	// The decider forgets a closed invoice after 90 days, and a new failure of it then starts from scratch.
-	if e.Type == schemas.RecoveryStarted && e.OccurredAt.After(c.UpdatedAt) && e.Sequence <= c.sequence {
-		*c = Chain{}
-	}
-	state, latest := stateAfter(e), e.Sequence > c.sequence
-	if c.State == "" || c.State == Ignored && state != Ignored {
-		c.InvoiceID, c.CustomerID, c.SubscriptionID = e.InvoiceID, e.CustomerID, e.SubscriptionID
-		c.Amount, c.Currency, c.FailedAt = e.Amount, e.Currency, cmp.Or(e.FailedAt, e.OccurredAt)
-	}
-	if slices.Index(States(), state) > slices.Index(States(), c.State) {
-		c.State, c.Reason, c.ClosedAt = state, e.Reason, e.OccurredAt
-	}
-	if latest {
-		c.sequence, c.UpdatedAt = e.Sequence, e.OccurredAt
-	}
-	if latest && (state != Ignored || c.State == Ignored) {
-		c.foldLatest(e)
-	}
-	if e.Type == schemas.RecoveryOverpaid {
-		c.Attention = Overpaid
-	}
-	c.ChargeID, c.Attempts = cmp.Or(c.ChargeID, e.ChargeID), max(c.Attempts, e.AttemptsMade)
-	if c.State == Open {
-		c.Reason, c.ClosedAt = "", time.Time{}
-	} else {
-		c.WaitingFor, c.NextAttemptAt = "", time.Time{}
-	}
-}
-
-func stateAfter(e *schemas.RecoveryEvent) State {
-	switch e.Type {
-	case schemas.RecoveryIgnored:
-		return Ignored
-	case schemas.RecoveryStopped:
-		return Stopped
-	case schemas.RecoveryRecovered:
-		return Recovered
-	}
-	return Open
-}
-
-// foldLatest takes what is true only until the next event.
-func (c *Chain) foldLatest(e *schemas.RecoveryEvent) {
-	c.Policy = e.Policy
-	if e.Decline != nil {
-		c.DeclineCode = cmp.Or(e.Decline.Code, e.Decline.NetworkCode)
-	}
-	unknown := e.Reason == schemas.ReasonOutcomeUnknown
-	switch {
-	case c.Attention == Overpaid:
-	case unknown:
-		c.Attention = OutcomeUnknown
-	case e.Attempt > 0, e.Type == schemas.RecoveryRecovered, e.Type == schemas.RecoveryStopped && e.Reason == schemas.ReasonNotEligible:
-		c.Attention = ""
-	}
-	var wait Wait
-	switch {
-	case !e.NextAttemptAt.IsZero():
-		wait = ForAttempt
-	case unknown, e.Type == schemas.RecoveryAttemptPending:
-		wait = ForGateway
-	case e.CollectedBy != "":
-		wait = ForProvider
-	case e.Verdict == schemas.VerdictHard, e.Reason == schemas.ReasonHardDecline, e.Reason == schemas.ReasonAwaitingMethod:
-		wait = ForMethod
-	case e.Type == schemas.RecoveryActionRequired:
-		return // advice to the customer moves no schedule
-	}
-	c.WaitingFor, c.NextAttemptAt = wait, e.NextAttemptAt
-}
-
 const chainColumns = `invoice, customer, subscription, charge, state, reason, waiting_for, attention, decline, policy,
-	amount, currency, attempts, sequence, failed_at, next_at, closed_at, updated_at`
+	amount, currency, attempts, sequence, failed_at, next_at, closed_at, updated_at,
+	first_amount, part_paid, unpaid, voided, reversed, holds, checks`
+
+const selectChain = `SELECT ` + chainColumns + ` FROM chains WHERE invoice = ? AND customer = ?`
 
 func (c *Chain) values() []any {
 	return []any{
 		c.InvoiceID, c.CustomerID, c.SubscriptionID, c.ChargeID, string(c.State), string(c.Reason), string(c.WaitingFor),
 		string(c.Attention), c.DeclineCode, c.Policy, c.Amount, c.Currency, c.Attempts, c.sequence,
 		millis(c.FailedAt), millis(c.NextAttemptAt), millis(c.ClosedAt), millis(c.UpdatedAt),
+		c.FirstAmount, c.PartPaid, c.Unpaid, c.Voided, string(c.Reversed), encodeConcerns(c.Holds), encodeConcerns(c.Checks),
 	}
 }
 
 func scanChain(scan func(...any) error) (c Chain, err error) {
 	var failed, next, closed, updated int64
+	var holds, checks []byte
 	err = scan(&c.InvoiceID, &c.CustomerID, &c.SubscriptionID, &c.ChargeID, &c.State, &c.Reason, &c.WaitingFor,
 		&c.Attention, &c.DeclineCode, &c.Policy, &c.Amount, &c.Currency, &c.Attempts, &c.sequence,
-		&failed, &next, &closed, &updated)
+		&failed, &next, &closed, &updated, &c.FirstAmount, &c.PartPaid, &c.Unpaid, &c.Voided, &c.Reversed, &holds, &checks)
+	if len(holds) > 0 && json.Unmarshal(holds, &c.Holds) != nil || len(checks) > 0 && json.Unmarshal(checks, &c.Checks) != nil {
+		return c, errBadValue
+	}
 	c.FailedAt, c.NextAttemptAt, c.ClosedAt, c.UpdatedAt = fromMillis(failed), fromMillis(next), fromMillis(closed), fromMillis(updated)
-	c.AmountText = money.Format(c.Amount, c.Currency)
+	c.AmountText, c.FirstAmountText = money.Format(c.Amount, c.Currency), money.Format(c.FirstAmount, c.Currency)
+	if c.PartPaid > 0 {
+		c.PartPaidText = money.Format(c.PartPaid, c.Currency)
+	}
 	return c, err
+}
+
+func encodeConcerns(concerns []Concern) []byte {
+	if len(concerns) == 0 {
+		return nil
+	}
+	text, _ := json.Marshal(concerns) // it holds only strings and the decider's times
+	return text
 }

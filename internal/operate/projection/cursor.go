@@ -4,6 +4,8 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"errors"
+
+	"github.com/recoup/recoup/schemas"
 )
 
 // ErrCursor is a cursor that no answer gave.
@@ -18,11 +20,12 @@ type Paging struct {
 
 // cursor is the sort key of a page's last row. It holds nothing of this file's own, so any process can go on from it.
 type cursor struct {
-	At       int64  `json:"t"`
-	Invoice  string `json:"i,omitempty"`
-	Customer string `json:"c,omitempty"`
-	Part     int32  `json:"p,omitempty"`
-	Offset   int64  `json:"o,omitempty"`
+	At       int64          `json:"t"`
+	Invoice  string         `json:"i,omitempty"`
+	Customer string         `json:"c,omitempty"`
+	Reason   schemas.Reason `json:"r,omitempty"`
+	Part     int32          `json:"p,omitempty"`
+	Offset   int64          `json:"o,omitempty"`
 }
 
 func (c cursor) String() string {

@@ -1,20 +1,37 @@
 package projection
 
 import (
-	"cmp"
 	"context"
 	"database/sql"
 	"errors"
-	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/recoup/recoup/schemas"
 )
 
-// The ways in which an id fails to name one thing.
-var (
-	ErrNotFound  = errors.New("not found")
-	ErrAmbiguous = errors.New("several customers have this id; add the parameter customer_id")
-)
+// ErrNotFound is an id that names nothing.
+var ErrNotFound = errors.New("not found")
+
+// AmbiguousError is an id that several customers have.
+type AmbiguousError struct {
+	// Customers has at most mostOwners.
+	Customers []string
+	More      bool
+}
+
+const mostOwners = 10
+
+func (e *AmbiguousError) Error() string {
+	names := make([]string, len(e.Customers))
+	for i, id := range e.Customers {
+		names[i] = strconv.Quote(id)
+	}
+	if e.More {
+		names = append(names, "and more")
+	}
+	return "several customers have this id: " + strings.Join(names, ", ")
+}
 
 // Invoice is a chain with its history.
 type Invoice struct {
@@ -39,37 +56,40 @@ const historyLimit = 200
 // Invoice returns one invoice. customer may be empty.
 func (p *Projection) Invoice(ctx context.Context, id, customer string) (inv Invoice, err error) {
 	err = p.read(ctx, func(tx *sql.Tx) error {
-		chains, err := ownedChains(ctx, tx, "invoice", id, customer)
+		customer, err := owner(ctx, tx, `SELECT customer FROM chains WHERE invoice = ?1`, id, customer)
 		if err != nil {
 			return err
 		}
-		inv.Chain = chains[0]
-		outputs, err := readOutputs(ctx, tx, inv.Chain.CustomerID, `SELECT value FROM events WHERE invoice = ?`, id)
-		for _, out := range outputs {
-			inv.Timeline = append(inv.Timeline, out.Recovery)
+		if inv.Chain, err = scanChain(tx.QueryRowContext(ctx, selectChain, id, customer).Scan); err != nil {
+			return err
 		}
+		events, err := readEvents(ctx, tx, id, customer)
 		if err != nil {
 			return err
 		}
-		statuses, err := readStatuses(ctx, tx, inv.Chain.SubscriptionID, inv.Chain.CustomerID)
+		inv.Timeline = inOrder(events)
+		statuses, err := readStatuses(ctx, tx, inv.Chain.SubscriptionID, customer)
 		if len(statuses) > 0 {
 			inv.Subscription = statuses[0]
 		}
 		return err
-	})
-	slices.SortStableFunc(inv.Timeline, func(a, b *schemas.RecoveryEvent) int {
-		return cmp.Or(a.OccurredAt.Compare(b.OccurredAt), cmp.Compare(a.Sequence, b.Sequence))
 	})
 	return inv, err
 }
 
 // Subscription returns one subscription. customer may be empty.
 func (p *Projection) Subscription(ctx context.Context, id, customer string) (sub Subscription, err error) {
+	const invoices = `SELECT invoice, customer FROM chains WHERE subscription = ?1 UNION ALL ` + namedByStatuses + `?1`
+	sub.SubscriptionID = id
 	err = p.read(ctx, func(tx *sql.Tx) (err error) {
-		if sub.Chains, err = ownedChains(ctx, tx, "subscription", id, customer); err != nil {
+		if sub.CustomerID, err = owner(ctx, tx, invoices, id, customer); err != nil {
 			return err
 		}
-		sub.SubscriptionID, sub.CustomerID = id, sub.Chains[0].CustomerID
+		sub.Chains, err = readChains(ctx, tx, `SELECT `+chainColumns+` FROM (SELECT DISTINCT * FROM (`+invoices+`) WHERE customer = ?2)
+			CROSS JOIN chains USING (invoice, customer) ORDER BY failed_at DESC LIMIT ?3`, id, sub.CustomerID, historyLimit)
+		if err != nil {
+			return err
+		}
 		if sub.Statuses, err = readStatuses(ctx, tx, id, sub.CustomerID); len(sub.Statuses) > 0 {
 			sub.Status = sub.Statuses[0].Status
 		}
@@ -78,34 +98,47 @@ func (p *Projection) Subscription(ctx context.Context, id, customer string) (sub
 	return sub, err
 }
 
-// ownedChains returns at least one chain, all of one customer.
-func ownedChains(ctx context.Context, tx *sql.Tx, column, id, customer string) ([]Chain, error) {
-	chains, err := readChains(ctx, tx, `SELECT `+chainColumns+` FROM chains WHERE `+column+` = ? AND ? IN ('', customer)
-		ORDER BY failed_at DESC LIMIT ?`, id, customer, historyLimit)
+// owner returns the one customer in the rows that a query finds for an id. customer may be empty.
+func owner(ctx context.Context, tx *sql.Tx, query, id, customer string) (string, error) {
+	if query = `SELECT DISTINCT customer FROM (` + query + `)`; customer != "" {
+		query += ` WHERE customer = ?2`
+	}
+	var found []string
+	err := each(ctx, tx, query+` LIMIT ?3`, []any{id, customer, mostOwners + 1}, func(rows *sql.Rows) error {
+		var name string
+		err := rows.Scan(&name)
+		found = append(found, name)
+		return err
+	})
 	switch {
 	case err != nil:
-		return nil, err
-	case len(chains) == 0:
-		return nil, ErrNotFound
-	case slices.ContainsFunc(chains, func(c Chain) bool { return c.CustomerID != chains[0].CustomerID }):
-		return nil, ErrAmbiguous
+		return "", err
+	case len(found) == 0:
+		return "", ErrNotFound
+	case len(found) > 1:
+		return "", &AmbiguousError{found[:min(len(found), mostOwners)], len(found) > mostOwners}
 	}
-	return chains, nil
+	return found[0], nil
 }
 
+// readEvents returns an invoice's events as they came.
+func readEvents(ctx context.Context, tx *sql.Tx, id, customer string) (events []*schemas.RecoveryEvent, err error) {
+	err = eachOutput(ctx, tx, `SELECT value FROM events WHERE invoice = ? AND customer = ?`, []any{id, customer}, func(out schemas.Output) {
+		events = append(events, out.Recovery)
+	})
+	return events, err
+}
+
+// readStatuses returns each version once: the embedded broker can repeat a record.
 func readStatuses(ctx context.Context, tx *sql.Tx, id, customer string) ([]*schemas.StatusEvent, error) {
-	outputs, err := readOutputs(ctx, tx, customer, `SELECT value FROM statuses WHERE subscription = ? ORDER BY version DESC LIMIT ?`, id, historyLimit)
+	const query = `SELECT value FROM statuses WHERE subscription = ? AND customer = ? GROUP BY version ORDER BY version DESC LIMIT ?`
 	statuses := []*schemas.StatusEvent{}
-	for _, out := range outputs {
-		statuses = append(statuses, out.Status)
-	}
+	err := eachOutput(ctx, tx, query, []any{id, customer, historyLimit}, func(out schemas.Output) { statuses = append(statuses, out.Status) })
 	return statuses, err
 }
 
-// readOutputs returns one customer's events, each once: the embedded broker can repeat a record.
-func readOutputs(ctx context.Context, tx *sql.Tx, customer, query string, args ...any) (outputs []schemas.Output, err error) {
-	seen := map[string]bool{}
-	err = each(ctx, tx, query, args, func(rows *sql.Rows) error {
+func eachOutput(ctx context.Context, tx *sql.Tx, query string, args []any, fn func(schemas.Output)) error {
+	return each(ctx, tx, query, args, func(rows *sql.Rows) error {
 		var value []byte
 		if err := rows.Scan(&value); err != nil {
 			return err
@@ -114,10 +147,7 @@ func readOutputs(ctx context.Context, tx *sql.Tx, customer, query string, args .
 		if err != nil {
 			return errBadValue
 		}
-		if h := out.Header(); h.CustomerID == customer && !seen[h.EventID] {
-			outputs, seen[h.EventID] = append(outputs, out), true
-		}
+		fn(out)
 		return nil
 	})
-	return outputs, err
 }

@@ -23,7 +23,7 @@ func (p *Projection) Letters(ctx context.Context, paging Paging) (page Letters, 
 
 // DeliverySearch picks attempts of the webhook delivery log. Zero values pick all.
 type DeliverySearch struct {
-	Endpoint, InvoiceID string
+	Endpoint, InvoiceID, CustomerID string
 	// Failed leaves out the attempts that delivered.
 	Failed bool
 	Paging
@@ -47,6 +47,9 @@ func (p *Projection) Deliveries(ctx context.Context, s DeliverySearch) (page Del
 	}
 	if s.InvoiceID != "" {
 		index, where, args = "deliveries_invoice", where+" AND invoice = ?", append(args, s.InvoiceID)
+	}
+	if s.CustomerID != "" {
+		where, args = where+" AND customer = ?", append(args, s.CustomerID)
 	}
 	page.Deliveries, page.Next, err = readLog[webhook.Attempt](ctx, p, s.Paging, `deliveries INDEXED BY `+index, where, args...)
 	return page, err

@@ -16,10 +16,13 @@ type Overview struct {
 	// Currencies has the one with the most chains first.
 	Currencies []*Currency `json:"currencies"`
 	Due        Due         `json:"due"`
-	// UnknownOutcomes and Overpaid count the chains that call for attention.
+	// UnknownOutcomes, Overpaid and ToCheck count the chains that call for attention.
 	UnknownOutcomes int64 `json:"unknown_outcomes"`
 	Overpaid        int64 `json:"overpaid"`
+	ToCheck         int64 `json:"to_check"`
 	DeadLetters     int64 `json:"dead_letters"`
+	// Held leaves out the reasons for which nothing is held.
+	Held []Held `json:"held"`
 }
 
 // Sum is some invoices of one currency.
@@ -37,6 +40,8 @@ type Currency struct {
 	Recovered Sum    `json:"recovered"`
 	Stopped   Sum    `json:"stopped"`
 	Ignored   Sum    `json:"ignored"`
+	// PartPaid is the part payments of open and stopped chains. Those of a recovered one are in Recovered.
+	PartPaid Sum `json:"part_paid"`
 	// Outcomes divides Recovered and Stopped by reason.
 	Outcomes []Outcome `json:"outcomes"`
 	// Days has the oldest first, and leaves out those on which nothing happened.
@@ -57,7 +62,7 @@ type Day struct {
 	Recovered Sum    `json:"recovered"`
 }
 
-// Due counts the open chains by when their next attempt is, to the minute. Each count leaves out those before it.
+// Due counts the chains by when their next attempt is, to the minute. Each count leaves out those before it.
 type Due struct {
 	Overdue int64 `json:"overdue"`
 	Hour    int64 `json:"next_hour"`
@@ -72,9 +77,10 @@ const overdueAfter = 2 * time.Minute
 // Overview returns the totals, with a history of so many days up to now.
 func (p *Projection) Overview(ctx context.Context, now time.Time, days int) (o Overview, err error) {
 	o.Currencies = []*Currency{}
-	err = p.read(ctx, func(tx *sql.Tx) error {
-		return cmp.Or(o.readTotals(ctx, tx), o.readDays(ctx, tx, now.Add(-time.Duration(days-1)*day), now), o.readDue(ctx, tx, now),
-			tx.QueryRowContext(ctx, `SELECT count(*) FROM letters`).Scan(&o.DeadLetters))
+	err = p.read(ctx, func(tx *sql.Tx) (err error) {
+		o.Held, err = countHolds(ctx, tx)
+		return cmp.Or(err, o.readTotals(ctx, tx), o.readPartPaid(ctx, tx), o.readDays(ctx, tx, now.Add(-time.Duration(days-1)*day), now),
+			o.readDue(ctx, tx, now), tx.QueryRowContext(ctx, `SELECT count(*) FROM letters`).Scan(&o.DeadLetters))
 	})
 	chains := func(c *Currency) int64 { return c.AtRisk.Count + c.Recovered.Count + c.Stopped.Count }
 	slices.SortStableFunc(o.Currencies, func(a, b *Currency) int { return cmp.Compare(chains(b), chains(a)) })
@@ -95,7 +101,7 @@ func (o *Overview) currency(code string) *Currency {
 	zero := Sum{AmountText: money.Format(0, code)}
 	c := &Currency{
 		Currency: code, Decimals: money.Decimals(code),
-		AtRisk: zero, Recovered: zero, Stopped: zero, Ignored: zero, Outcomes: []Outcome{}, Days: []Day{},
+		AtRisk: zero, Recovered: zero, Stopped: zero, Ignored: zero, PartPaid: zero, Outcomes: []Outcome{}, Days: []Day{},
 	}
 	o.Currencies = append(o.Currencies, c)
 	return c
@@ -127,7 +133,22 @@ func (o *Overview) readTotals(ctx context.Context, tx *sql.Tx) error {
 			o.UnknownOutcomes += d.count
 		case Overpaid:
 			o.Overpaid += d.count
+		case CheckGateway:
+			o.ToCheck += d.count
 		}
+		return nil
+	})
+}
+
+func (o *Overview) readPartPaid(ctx context.Context, tx *sql.Tx) error {
+	return each(ctx, tx, `SELECT currency, count, CAST(amount AS INTEGER) FROM part_paid WHERE count != 0`, nil, func(rows *sql.Rows) error {
+		var code string
+		var d delta
+		if err := rows.Scan(&code, &d.count, &d.amount); err != nil {
+			return err
+		}
+		c := o.currency(code)
+		c.add(&c.PartPaid, d)
 		return nil
 	})
 }

@@ -73,7 +73,7 @@ func New(cfg Config) (*Projection, error) {
 	if cfg.Webhooks {
 		p.sources = append(p.sources, cfg.Names.Of(webhook.LogTopic))
 	}
-	p.metrics = newMetrics(cfg.Metrics, p.countUnknown)
+	p.metrics = p.newMetrics(cfg.Metrics)
 	return p, nil
 }
 

@@ -197,7 +197,7 @@ func TestItAgreesWithTheStateMachine(t *testing.T) {
 				}
 				return cmp.Or(b.FailedAt.Compare(a.FailedAt), cmp.Compare(b.InvoiceID, a.InvoiceID))
 			})
-			if got := p.all(t, s); !slices.Equal(got, want) {
+			if got := p.all(t, s); !slices.EqualFunc(got, want, func(a, b Chain) bool { return reflect.DeepEqual(a, b) }) {
 				t.Errorf("%+v finds %d chains, want these %d:\n%v", s, len(got), len(want), want)
 			}
 		}
@@ -285,7 +285,7 @@ func TestAForgottenInvoiceCanStartAgain(t *testing.T) {
 func TestTwoCustomersMayHaveOneInvoiceID(t *testing.T) {
 	p := offline(t)
 	p.apply(t, event("a", 1, schemas.RecoveryStarted), event("b", 1, schemas.RecoveryStarted, func(e *schemas.RecoveryEvent) { e.InvoiceID = "in_a" }))
-	if _, err := p.Invoice(t.Context(), "in_a", ""); !errors.Is(err, ErrAmbiguous) {
+	if _, err := p.Invoice(t.Context(), "in_a", ""); !reflect.DeepEqual(err, &AmbiguousError{Customers: []string{"cus_a", "cus_b"}}) {
 		t.Errorf("without the customer it gives %v", err)
 	}
 	if inv, err := p.Invoice(t.Context(), "in_a", "cus_b"); err != nil || len(inv.Timeline) != 1 || inv.Timeline[0].CustomerID != "cus_b" {

@@ -34,6 +34,9 @@ const broad = 1000
 // Each kind of id has an index. The charges' has no empty ones, and SQLite must be told so to use it.
 var idColumns = []string{"invoice", "customer", "subscription", "charge != '' AND charge"}
 
+// namedByStatuses finds the invoices that a subscription shares, whose own events name only their first subscription.
+const namedByStatuses = `SELECT invoice, customer FROM statuses WHERE subscription = `
+
 // Search returns one page.
 func (p *Projection) Search(ctx context.Context, s Search) (page Chains, err error) {
 	err = p.read(ctx, func(tx *sql.Tx) error {
@@ -74,7 +77,8 @@ func matches(ctx context.Context, tx *sql.Tx, text string) (exact, tooBroad bool
 		}
 		tooBroad = tooBroad || many
 	}
-	return false, tooBroad, nil
+	err = tx.QueryRowContext(ctx, `SELECT EXISTS (`+namedByStatuses+`?)`, text).Scan(&exact)
+	return exact, tooBroad && !exact, err
 }
 
 // query names its index, so that no guess of the planner's can turn a search into a scan.
@@ -100,10 +104,8 @@ func (s Search) query(exact bool) (string, []any, error) {
 		selects = []string{selectFrom(`(` + candidates(exact) + `) CROSS JOIN chains USING (invoice, customer)`)}
 	case s.Attention:
 		selects = []string{selectFrom(`chains INDEXED BY chains_attention`)}
-	case s.Due && (s.State == "" || s.State == Open):
-		selects = []string{selectFrom(`chains INDEXED BY chains_due`)}
 	case s.Due:
-		selects = []string{selectFrom(`chains`) + ` AND false`} // only an open chain has a next attempt
+		selects = []string{selectFrom(`chains INDEXED BY chains_due`)}
 	default:
 		// SQLite merges the states' ranges of one index, which saves keeping a second.
 		for _, state := range States() {
@@ -123,6 +125,9 @@ func candidates(exact bool) string {
 		} else {
 			selects[i] = fmt.Sprintf(`SELECT * FROM (%s BETWEEN ?6 AND ?7 LIMIT %d)`, selects[i], broad)
 		}
+	}
+	if exact {
+		selects = append(selects, namedByStatuses+`?6`)
 	}
 	return strings.Join(selects, ` UNION `)
 }

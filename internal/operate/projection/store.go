@@ -15,7 +15,7 @@ import (
 )
 
 // version must rise with any change to the schema or to how an event is folded in.
-const version = 1
+const version = 2
 
 //go:embed schema.sql
 var schema string

@@ -14,6 +14,8 @@ type tally struct {
 	totals map[totalKey]delta
 	days   map[dayKey]delta
 	due    map[int64]int64
+	// partPaid is by currency.
+	partPaid map[string]delta
 }
 
 type totalKey struct {
@@ -31,7 +33,9 @@ type dayKey struct {
 
 type delta struct{ count, amount int64 }
 
-func newTally() tally { return tally{map[totalKey]delta{}, map[dayKey]delta{}, map[int64]int64{}} }
+func newTally() tally {
+	return tally{map[totalKey]delta{}, map[dayKey]delta{}, map[int64]int64{}, map[string]delta{}}
+}
 
 func dayOf(t time.Time) int64    { return millis(t.Truncate(day)) }
 func minuteOf(t time.Time) int64 { return millis(t.Truncate(time.Minute)) }
@@ -41,9 +45,14 @@ func (t tally) add(c *Chain, sign int64) {
 		return
 	}
 	d := delta{sign, sign * c.Amount}
+	if c.State == Recovered {
+		d.amount += sign * c.PartPaid
+	} else if c.PartPaid > 0 {
+		addTo(t.partPaid, c.Currency, delta{sign, sign * c.PartPaid})
+	}
 	addTo(t.totals, totalKey{c.Currency, c.State, c.Reason, c.Attention}, d)
 	if c.State != Ignored {
-		addTo(t.days, dayKey{dayOf(c.FailedAt), c.Currency, false}, d)
+		addTo(t.days, dayKey{dayOf(c.FailedAt), c.Currency, false}, delta{sign, sign * c.FirstAmount})
 	}
 	if c.State == Recovered {
 		addTo(t.days, dayKey{dayOf(c.ClosedAt), c.Currency, true}, d)
@@ -64,6 +73,9 @@ func (t tally) write(b *batch) {
 	}
 	for k, d := range t.days {
 		b.exec(`INSERT INTO days VALUES (?, ?, ?, ?, ?)`+increase, k.day, k.currency, k.recovered, d.count, d.amount)
+	}
+	for currency, d := range t.partPaid {
+		b.exec(`INSERT INTO part_paid VALUES (?, ?, ?)`+increase, currency, d.count, d.amount)
 	}
 	for minute, n := range t.due {
 		b.exec(`INSERT INTO due VALUES (?, ?) ON CONFLICT DO UPDATE SET count = count + excluded.count`, minute, n)

@@ -7,7 +7,7 @@ export const setToken = (token) => sessionStorage.setItem(tokenKey, token);
 export const forgetToken = () => sessionStorage.removeItem(tokenKey);
 
 // A status of 0 is no answer.
-const failure = (status, message) => Object.assign(new Error(message), { status });
+const failure = (status, message, customers) => Object.assign(new Error(message), { status, customers });
 
 export function queryString(values = {}) {
   const text = new URLSearchParams(Object.entries(values).filter(([, value]) => value)).toString();
@@ -23,14 +23,14 @@ async function call(path, query, init) {
     throw failure(0, 'recoup does not answer');
   }
   const body = await response.json().catch(() => null);
-  if (!response.ok || !body) throw failure(response.status, body?.error ?? `recoup answered ${response.status}`);
+  if (!response.ok || !body) throw failure(response.status, body?.error ?? `recoup answered ${response.status}`, body?.customer_ids);
   return body;
 }
 
 export const get = (path, query) => call(path, query);
 
-export const post = (path, { query, note, key } = {}) => call(path, query, {
-  method: 'POST', body: JSON.stringify({ note }),
+export const post = (path, { query, key, ...body } = {}) => call(path, query, {
+  method: 'POST', body: JSON.stringify(body),
   headers: { 'Content-Type': 'application/json', ...(key && { 'Idempotency-Key': key }) },
 });
 

@@ -6,15 +6,22 @@ const tones = { open: 'info', recovered: 'good', active: 'good', on_hold: 'warn'
 
 export const statusPill = (status) => pill(tones[status] ?? 'plain', capital(words(status)));
 
-export const chainPills = (c) =>
-  h('span.pills', statusPill(c.state), c.attention && pill('bad', c.attention === 'overpaid' ? 'Overpaid' : 'Outcome unknown'));
+const calls = { overpaid: 'Overpaid', outcome_unknown: 'Outcome unknown' };
+
+export const chainPills = (c) => h('span.pills', statusPill(c.state),
+  c.state === 'stopped' && c.unpaid && pill('warn', 'Unpaid'), c.voided && c.reason !== 'voided' && pill('plain', 'Voided'),
+  c.reversed && c.reversed !== c.reason && pill('warn', capital(c.reversed)), c.holds && pill('warn', 'Held'),
+  c.attention && pill('bad', calls[c.attention] ?? 'To check'));
+
+export const heldFor = (c) => `Held: ${c.holds.map((hold) => words(hold.reason)).join(', ')}`;
 
 export const waits = {
   gateway: 'Waits for the gateway’s answer', payment_method: 'Waits for a new payment method', provider: 'The provider retries it itself',
 };
 
 function standing(c, now) {
-  if (c.state !== 'open') return capital(words(c.reason));
+  if (c.holds) return heldFor(c);
+  if (c.state !== 'open' && !c.waiting_for) return capital(words(c.reason));
   if (!c.next_attempt_at) return waits[c.waiting_for] ?? 'No attempt is scheduled';
   return [Date.parse(c.next_attempt_at) > Date.parse(now) ? 'Next attempt ' : 'Attempt due ', relative(c.next_attempt_at, now)];
 }
@@ -56,16 +63,19 @@ export async function chainsPage(_, query) {
 
 export async function subscriptionPage(id, { customer_id }) {
   const s = await get(`subscriptions/${encodeURIComponent(id)}`, { customer_id });
+  const unpaid = s.chains.filter((c) => c.unpaid);
   return {
     title: id, answer: s,
     nodes: [
       h('.page-head', h('', h('p.eyebrow', 'Subscription of ', customerLink(s)), h('h1', h('span.id', id), s.status && statusPill(s.status)))),
-      h('section.card.flush', chainTable(s.chains, s.now)),
+      s.status === 'active' && unpaid.length > 0 && h('p.banner.warn', h('strong', 'It is active, but not everything is paid. '),
+        'Still owed: ', unpaid.map((c, i) => [i > 0 && ', ', `${c.amount_text} on `, invoiceLink(c)]), '.'),
+      s.chains.length > 0 && h('section.card.flush', chainTable(s.chains, s.now)),
       s.statuses.length > 0 && card('Statuses', null, table([
         ['Since', (e) => absolute(e.occurred_at, s.now), '.lead'],
         ['Status', (e) => statusPill(e.status), '.beside'],
         ['Reason', (e) => capital(words(e.reason))],
-        ['Invoice', invoiceLink],
+        ['Invoice', (e) => (s.chains.some((c) => c.invoice_id === e.invoice_id) ? invoiceLink(e) : h('span.id', e.invoice_id))],
         ['Next billing', (e) => e.next_billing_at && absolute(e.next_billing_at, s.now)],
       ], s.statuses)),
     ],

@@ -18,12 +18,12 @@ export const closeButton = (label) => button('', label, () => dialog.close());
 dialog.addEventListener('close', () => dialog.open || dialog.replaceChildren());
 
 // confirm calls run({note, key}), which returns the words for its success. The key is the same for every try.
-export function confirm({ title, text, label, tone = 'primary', withNote, run }) {
+export function confirm({ title, text, label, tone = 'primary', fields, withNote, run }) {
   const key = `cmd_${[...crypto.getRandomValues(new Uint32Array(4))].map((n) => n.toString(36)).join('')}`;
   const note = h('input', { name: 'note', maxlength: 500, autocomplete: 'off' });
   const problem = h('p.problem', { role: 'alert', hidden: true });
   const submit = h(`button.${tone}`, { type: 'submit' }, label);
-  const form = h('form', h('p', text),
+  const form = h('form', h('p', text), fields,
     withNote && h('label', 'Why?', note, h('small', 'Optional. It is kept for ever, so leave out contact details.')),
     problem, h('.actions', closeButton('Cancel'), submit));
   form.addEventListener('submit', async (event) => {

@@ -35,6 +35,14 @@ export const prose = (text, now) =>
 
 export const count = (n) => n.toLocaleString('en');
 
+// amountText shows minor units as the service shows the chain's own amount.
+export function amountText(minor, { currency, amount_text }) {
+  const decimals = amount_text.split('.')[1]?.length ?? 0;
+  const digits = String(minor).padStart(decimals + 1, '0');
+  const point = digits.length - decimals;
+  return `${currency} ${count(Number(digits.slice(0, point)))}${decimals ? '.' : ''}${digits.slice(point)}`;
+}
+
 export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? '' : 's'}`;
 
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
@@ -43,7 +51,7 @@ export const sentence = (text) => `${text.startsWith('recoup ') ? text : capital
 
 const phrases = new Map(Object.entries({
   retry: 'scheduled retry', manual: 'manual retry', method_updated: 'new payment method', exhausted: 'no attempts left',
-  operator: 'by an operator', retries_disabled: 'retries were off',
+  operator: 'by an operator', retries_disabled: 'retries were off', paused: 'subscription paused',
 }));
 
 export const words = (code = '') => phrases.get(code) ?? code.replaceAll('_', ' ');

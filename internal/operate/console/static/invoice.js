@@ -1,30 +1,35 @@
 // One invoice: why it was charged, when it is tried next, and what an operator can do about it.
 
-import { get, optional, post } from './api.js';
-import { chainPills, statusPill, waits } from './chains.js';
-import { confirm } from './dialog.js';
+import { get, optional } from './api.js';
+import { chainPills, heldFor, statusPill, waits } from './chains.js';
 import { button, card, facts, h } from './dom.js';
-import { absolute, capital, customerLink, distance, link, moment, plural, prose, subscriptionLink, words } from './format.js';
+import { absolute, amountText, capital, customerLink, distance, link, moment, plural, prose, subscriptionLink, words } from './format.js';
+import { release, retry, stop } from './orders.js';
 import { outcomePill } from './webhooks.js';
 
 export async function invoicePage(id, { customer_id }, charging) {
   const [answer, sent, { paused }] = await Promise.all([
-    get(`invoices/${encodeURIComponent(id)}`, { customer_id }), optional('deliveries', { invoice_id: id, limit: 6 }), charging,
+    get(`invoices/${encodeURIComponent(id)}`, { customer_id }), optional('deliveries', { invoice_id: id, customer_id, limit: 6 }), charging,
   ]);
-  const { chain: c, timeline, subscription, now } = answer;
+  const { chain: c, timeline, subscription, orders, now } = answer;
   const last = timeline.at(-1) ?? {};
-  const [headline, detail] = summary(c, now, paused);
+  const [headline, detail] = summary(answer, paused);
+  const offer = (name, kind, label, act) => orders.includes(name) && button(kind, label, () => act(c));
   return {
     title: id, answer,
     nodes: [
       h('.page-head', h('', h('p.eyebrow', `Invoice for ${c.amount_text}`), h('h1', h('span.id', id), chainPills(c))),
-        c.state === 'open' && h('.actions', button('.caution', 'Stop chain', () => stop(c)), button('.primary', 'Retry now', () => retry(c)))),
-      h(`section.card.summary.${c.attention ? 'attention' : c.state}`, h('strong', headline), h('p', detail)),
+        orders.length > 0 && h('.actions', offer('stop', '.caution', c.state === 'open' ? 'Stop chain' : 'Stop collecting', stop),
+          offer('retry', '.primary', 'Retry now', retry), offer('release', '.primary', 'Release', release))),
+      h(`section.card.summary.${c.attention ? 'attention' : c.holds ? 'held' : c.state}`, h('strong', headline), h('p', detail),
+        [...c.holds ?? [], ...c.checks ?? []].map((concern) => h('p.concern', h('code', concern.reason), ' ', prose(concern.explanation, now)))),
       h('.grid.wide-left.top',
-        card('Timeline', 'oldest first, in UTC', h('ol.timeline', timeline.map((e) => entry(e, now)),
+        card('Timeline', 'oldest first, in UTC', h('ol.timeline', timeline.map((e) => entry(e, c, now)),
           c.next_attempt_at && h('li.ahead', h('.entry-head', h('strong', 'Next attempt'), absolute(c.next_attempt_at, now))))),
         h('.stack',
           card('Details', null, facts([
+            ['First amount', c.first_amount !== c.amount && c.first_amount_text],
+            ['Paid in part', c.part_paid_text],
             ['Customer', customerLink(c)],
             ['Subscription', subscriptionLink(c)],
             ['Status', subscription && statusPill(subscription.status)],
@@ -35,7 +40,7 @@ export async function invoicePage(id, { customer_id }, charging) {
             ['Segment', last.segment],
             ['Attempts', c.attempts],
           ])),
-          sent.deliveries?.length > 0 && card('Webhooks', h('a', { href: link('webhooks', { invoice_id: id }) }, 'See all'),
+          sent.deliveries?.length > 0 && card('Webhooks', h('a', { href: link('webhooks', { invoice_id: id, customer_id: c.customer_id }) }, 'See all'),
             h('ul.rows', sent.deliveries.map((d) => h('li', h('span', h('span.id', d.type), h('small', `to ${d.endpoint}`)), h('span.push', outcomePill(d)))))))),
     ],
   };
@@ -45,27 +50,40 @@ const recoveries = {
   retry: 'by a scheduled retry', manual: 'by an operator’s retry', method_updated: 'on a new payment method',
 };
 
-function summary(c, now, paused) {
+function summary({ chain: c, collect_until, now }, paused) {
   const failed = `The payment failed on ${moment(c.failed_at, now)} UTC, and recoup has made ${c.attempts ? plural(c.attempts, 'attempt') : 'no attempt'}.`;
   const closed = c.closed_at && `${moment(c.closed_at, now)} UTC`;
   if (c.attention === 'overpaid') return ['Money was captured that may not be owed', 'Check the gateway, and refund it if so. The timeline says why.'];
-  if (c.attention) return ['An attempt has no known outcome', 'Nothing else is charged for this invoice until the gateway, or an event that names the attempt, says how it ended.'];
+  if (c.attention === 'outcome_unknown') return ['An attempt has no known outcome', 'Nothing else is charged for this invoice until the gateway, or an event that names the attempt, says how it ended.'];
+  if (c.holds) return [heldFor(c), `${failed} Nothing is charged or asked for while it is held.`];
+  if (c.attention) return ['An operator must check this payment', failed];
   if (c.state === 'ignored') return [`Not retried: ${words(c.reason)}`, 'The failure opened no chain, and recoup has charged nothing.'];
-  if (c.state === 'stopped') return [`Stopped on ${closed}: ${words(c.reason)}`, `${failed} Nothing further is charged.`];
+  if (c.state === 'stopped' && !c.waiting_for) {
+    const ahead = collect_until ? `Until ${moment(collect_until, now)} UTC, a retry or a new payment method may still collect it.` : 'Nothing further is charged.';
+    return [`Stopped on ${closed}: ${words(c.reason)}`, `${failed} ${ahead}`];
+  }
   if (c.state === 'recovered') return [recoveries[c.reason] ? `Charged ${c.amount_text} on ${closed}, ${recoveries[c.reason]}` : `Paid elsewhere on ${closed}`, failed];
   if (!c.next_attempt_at) return [waits[c.waiting_for] ?? 'No attempt is scheduled', failed];
   const verb = Date.parse(c.next_attempt_at) > Date.parse(now) ? 'Next attempt' : 'An attempt fell due';
   return [`${verb} ${distance(c.next_attempt_at, now)}, on ${moment(c.next_attempt_at, now)} UTC`, failed + (paused ? ' None is made while charging is paused.' : '')];
 }
 
-function heading(e) {
+function heading(e, c) {
   const attempt = e.attempt ? `Attempt ${e.attempt}` : 'Attempt';
   switch (e.type.replace('recovery.', '')) {
     case 'started': return ['warn', 'Payment failed'];
     case 'attempt_failed': return ['warn', `${attempt} declined`];
     case 'attempt_pending': return ['info', `${attempt} pending`];
     case 'attempt_skipped': return ['plain', `${attempt} skipped`];
-    case 'action_required': return e.action === 'check_gateway' ? ['bad', `${attempt} has no outcome`] : ['info', 'The customer must act'];
+    case 'action_required':
+      if (e.action !== 'check_gateway') return ['info', 'The customer must act'];
+      return ['bad', e.reason === 'outcome_unknown' ? `${attempt} has no outcome` : `To check: ${words(e.reason)}`];
+    case 'amount_changed':
+      if (e.reason === 'voided') return ['plain', 'Invoice voided'];
+      return e.reason === 'part_payment' ? ['good', `Paid in part, leaving ${amountText(e.amount, c)}`] : ['info', `Amount changed to ${amountText(e.amount, c)}`];
+    case 'reversed': return ['bad', `${e.trigger === 'part_payment' ? 'Part payment' : 'Payment'} ${e.reason}`];
+    case 'held': return ['warn', `Held: ${words(e.reason)}`];
+    case 'released': return ['info', `Hold lifted: ${words(e.reason)}`];
     case 'recovered': return ['good', e.attempt ? `${attempt} succeeded` : 'Paid elsewhere'];
     case 'stopped': return ['plain', 'Chain stopped'];
     case 'overpaid': return ['bad', 'Overpaid'];
@@ -74,8 +92,8 @@ function heading(e) {
   }
 }
 
-function entry(e, now) {
-  const [tone, title] = heading(e);
+function entry(e, c, now) {
+  const [tone, title] = heading(e, c);
   const d = e.decline ?? {};
   const at = e.type === 'recovery.started' ? e.failed_at : e.occurred_at;
   const tags = [
@@ -85,17 +103,3 @@ function entry(e, now) {
   return h(`li.${tone}`, h('.entry-head', h('strong', title), absolute(at, now)), h('p', prose(e.explanation, now)),
     tags.length > 0 && h('.tags', tags.map((tag) => h('code', tag))));
 }
-
-const order = (c, name, given) => post(`invoices/${encodeURIComponent(c.invoice_id)}/${name}`, { query: { customer_id: c.customer_id }, ...given });
-
-const retry = (c) => confirm({
-  title: `Charge ${c.amount_text} now?`, label: 'Retry now',
-  text: `This is an extra attempt for ${c.invoice_id}, and spends no scheduled one. If a rule of the card networks forbids it, it is put off or skipped, and the timeline says why.`,
-  run: async (given) => ((await order(c, 'retry', given)).paused ? 'The retry waits until charging is resumed.' : 'The retry is on its way. The timeline will show its outcome.'),
-});
-
-const stop = (c) => confirm({
-  title: 'Stop this chain?', label: 'Stop chain', tone: 'danger', withNote: true,
-  text: `recoup will never charge ${c.invoice_id} again, and this cannot be undone. The invoice stays unpaid, and the subscription keeps its status.`,
-  run: (given) => order(c, 'stop', given).then(() => 'The stop is on its way.'),
-});

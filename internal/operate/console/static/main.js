@@ -4,7 +4,8 @@ import { forgetToken, hasToken, optional, post, setToken } from './api.js';
 import { chainsPage, subscriptionPage } from './chains.js';
 import { confirm } from './dialog.js';
 import { button, empty, h, update } from './dom.js';
-import { count, distance, link, moment, sentence } from './format.js';
+import { count, distance, idLink, link, moment, sentence } from './format.js';
+import { holdsPage } from './holds.js';
 import { invoicePage } from './invoice.js';
 import { lettersPage } from './letters.js';
 import { overviewPage } from './overview.js';
@@ -13,7 +14,8 @@ import { webhooksPage } from './webhooks.js';
 // Each page, and the tab that it belongs to.
 const pages = new Map([
   ['', [overviewPage, '']], ['chains', [chainsPage, 'chains']], ['invoices', [invoicePage, 'chains']],
-  ['subscriptions', [subscriptionPage, 'chains']], ['webhooks', [webhooksPage, 'webhooks']], ['dead-letters', [lettersPage, 'dead-letters']],
+  ['subscriptions', [subscriptionPage, 'chains']], ['holds', [holdsPage, 'holds']],
+  ['webhooks', [webhooksPage, 'webhooks']], ['dead-letters', [lettersPage, 'dead-letters']],
 ]);
 const refreshEvery = 1500;
 const [page, banners, chargingSwitch, clock, search] = ['page', 'banners', 'switch', 'clock', 'search'].map((id) => document.getElementById(id));
@@ -72,6 +74,12 @@ function showFailure(error) {
   update(banners, stale && h('p.banner.bad', h('strong', 'This page is out of date. '), sentence(error.message), ' Trying again.'));
   if (stale) return;
   shown = undefined;
+  if (error.customers) {
+    const { name, id } = route();
+    return update(page, h('section.card', empty('Several customers have this id. Whose do you mean?',
+      error.customers.map((customer_id) => [idLink(customer_id, link(`${name}/${id}`, { customer_id })), h('br')]),
+      h('a', { href: link('chains', { q: decodeURIComponent(id) }) }, 'List them all'))));
+  }
   const passing = !error.status || error.status >= 500;
   update(page, h('section.card', empty(error.status === 404 ? 'Not found' : 'This page cannot be shown', sentence(error.message), passing && ' Trying again.')));
 }

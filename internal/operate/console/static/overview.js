@@ -2,13 +2,15 @@ import { get, optional } from './api.js';
 import { chart, legend } from './chart.js';
 import { card, empty, h, meter, pill, tabs } from './dom.js';
 import { absolute, capital, count, invoiceLink, link, plural, relative, sentence, words } from './format.js';
+import { holdsCard } from './holds.js';
 import { endpointPill } from './webhooks.js';
 
 const days = 30;
 
 export async function overviewPage(_, query, charging) {
-  const [o, due, buckets, hooks, pauses] = await Promise.all([
-    get('overview', { days }), get('chains', { order: 'due', limit: 8 }), optional('buckets'), optional('webhooks'), charging,
+  const [o, due, held, buckets, hooks, pauses] = await Promise.all([
+    get('overview', { days }), get('chains', { order: 'due', limit: 8 }), get('holds', { attention: true, limit: 5 }),
+    optional('buckets'), optional('webhooks'), charging,
   ]);
   const currency = o.currencies.find((c) => c.currency === query.currency) ?? o.currencies[0];
   const choices = o.currencies.map((c) => c.currency).sort().map((code) => [code, link('', { currency: code }), code === currency.currency]);
@@ -16,6 +18,7 @@ export async function overviewPage(_, query, charging) {
     title: 'Overview', answer: o,
     nodes: [
       h('.page-head', h('h1', 'Overview', o.sandbox && o.retries_enabled && pill('plain', 'Sandbox: no money moves')), choices.length > 1 && tabs('Currency', choices)),
+      held.holds.length > 0 && holdsCard(held, o.held),
       currency ? money(currency, o.now) : h('section.card', empty('No payment has failed yet',
         'Each event on ', h('code', 'payment.failed'), ' shows here at once.',
         o.sandbox && [' To try one, run ', h('code', 'recoup send'), ' as the README shows.'])),
@@ -27,12 +30,13 @@ export async function overviewPage(_, query, charging) {
 function money(c, now) {
   const closed = c.recovered.count + c.stopped.count;
   const figure = (sum) => [h('small', `${c.currency} `), sum.amount_text.slice(c.currency.length + 1)];
+  const parts = c.part_paid.count ? `, and ${c.part_paid.amount_text} more paid in part` : '';
   const tile = (name, value, note, state) =>
     h(state ? 'a.card.tile' : '.card.tile', { href: state && link('chains', { state }) }, h('span', name), h('strong', value), h('span', note));
   return [
     h('.grid.tiles',
       tile('At risk', figure(c.at_risk), plural(c.at_risk.count, 'open chain'), 'open'),
-      tile('Recovered', figure(c.recovered), plural(c.recovered.count, 'invoice'), 'recovered'),
+      tile('Recovered', figure(c.recovered), plural(c.recovered.count, 'invoice') + parts, 'recovered'),
       tile('Stopped', figure(c.stopped), plural(c.stopped.count, 'invoice'), 'stopped'),
       tile('Recovery rate', closed ? `${Math.round((100 * c.recovered.count) / closed)}%` : '–', `of ${plural(closed, 'closed chain')}`)),
     h('.grid.wide-left',
@@ -76,6 +80,8 @@ function healthCard(o, hooks, charging) {
     row('Overdue attempts', link('chains', { order: 'due' }), tally(o.due.overdue, 'warn')),
     row('Unknown outcomes', attention, tally(o.unknown_outcomes, 'bad')),
     row('Overpaid invoices', attention, tally(o.overpaid, 'bad')),
+    row('Others to check', attention, tally(o.to_check, 'bad')),
+    row('Holds', link('holds'), tally(o.held.reduce((n, held) => n + held.count, 0), 'warn')),
     row('Dead letters', link('dead-letters'), tally(o.dead_letters, 'warn')),
     hooks.error ? row('Endpoints', link('webhooks'), pill('warn', 'Cannot be read'))
       : hooks.endpoints.map((e) => row(`Endpoint ${e.name}`, link('webhooks', { endpoint: e.name }), endpointPill(e)))),

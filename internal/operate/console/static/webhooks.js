@@ -10,15 +10,15 @@ export const endpointPill = (e) => toned(e.state);
 export const outcomePill = (d) => toned(d.outcome);
 
 export async function webhooksPage(_, query) {
-  const { endpoint, invoice_id, failed, cursor } = query;
-  const [hooks, answer] = await Promise.all([optional('webhooks'), get('deliveries', { endpoint, invoice_id, failed, cursor, limit: 25 })]);
+  const { endpoint, invoice_id, customer_id, failed, cursor } = query;
+  const [hooks, answer] = await Promise.all([optional('webhooks'), get('deliveries', { endpoint, invoice_id, customer_id, failed, cursor, limit: 25 })]);
   const { now } = answer;
   const head = h('.page-head', h('h1', 'Webhooks'));
   if (hooks.endpoints?.length === 0) {
     const help = ['Add one under ', h('code', 'webhooks'), ' in the configuration, and its health and deliveries show here.'];
     return { title: 'Webhooks', answer, nodes: [head, h('section.card', empty('No endpoint is configured', help))] };
   }
-  const filter = (change) => link('webhooks', { endpoint, invoice_id, failed, ...change });
+  const filter = (change) => link('webhooks', { endpoint, invoice_id, customer_id, failed, ...change });
   return {
     title: 'Webhooks', answer,
     nodes: [
