@@ -68,6 +68,54 @@ tests:
         eval_time: 130m
         exp_samples: []
 
+  - name: a hold is a ticket for as long as it lasts, unless it is a subscription's pause
+    interval: 1m
+    input_series:
+      - {series: 'up{job="recoup"}', values: 1x200}
+      - {series: 'recoup_held_chains{job="recoup", reason="paused"}', values: 40x200}
+      - {series: 'recoup_held_chains{job="recoup", reason="shared_invoice"}', values: 0x10 1x2 0x180}
+      - {series: 'recoup_held_chains{job="recoup", reason="duplicate_invoice"}', values: 0x20 2x100 0x70}
+      - {series: 'recoup_events_total{job="recoup", type="recovery.held", reason="duplicate_invoice"}', values: _x21 2x170}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 13m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 30m
+        exp_samples:
+          - {labels: '{alertname="RecoupChainsHeld", severity="ticket"}', value: 1}
+      - expr: *firing
+        eval_time: 120m
+        exp_samples:
+          - {labels: '{alertname="RecoupChainsHeld", severity="ticket"}', value: 1}
+      - expr: *firing
+        eval_time: 125m
+        exp_samples: []
+
+  - name: a doubt about a paid invoice pages, unless it is only that more is owed
+    interval: 1m
+    input_series:
+      - {series: 'up{job="recoup"}', values: 1x200}
+      - {series: 'recoup_events_total{job="recoup", type="recovery.action_required", reason="method_removed"}', values: 0+1x200}
+      - {series: 'recoup_events_total{job="recoup", type="recovery.action_required", reason="still_owed"}', values: _x10 1x190}
+      - {series: 'recoup_events_total{job="recoup", type="recovery.action_required", reason="other_customer"}', values: _x60 1x60 2x70}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 11m
+        exp_samples:
+          - {labels: '{alertname="RecoupPaymentInDoubt", severity="ticket"}', value: 1}
+      - expr: *firing
+        eval_time: 61m
+        exp_samples:
+          - {labels: '{alertname="RecoupPaymentInDoubt", severity="page"}', value: 1}
+      - expr: *firing
+        eval_time: 110m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 125m
+        exp_samples:
+          - {labels: '{alertname="RecoupPaymentInDoubt", severity="page"}', value: 1}
+
   - name: an unread cancellation pages, an unread failure does not, and lost records do
     interval: 1m
     input_series:

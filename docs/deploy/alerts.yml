@@ -23,6 +23,21 @@ groups:
         labels: {severity: page}
         annotations:
           summary: The gateway has not said how an attempt ended. See `recoup chains --attention`.
+      - alert: RecoupPaymentInDoubt
+        expr: |
+          sum by (job, reason) (increase(recoup_events_total{type="recovery.action_required", reason=~"paid_after_cancellation|still_owed|duplicate_invoice|other_customer|parked_event"}[30m])) > 0
+          or sum by (job, reason) (recoup_events_total{type="recovery.action_required", reason=~"paid_after_cancellation|still_owed|duplicate_invoice|other_customer|parked_event"} unless recoup_events_total offset 30m) > 0
+        labels:
+          # With the other reasons, a customer may have paid what they did not owe.
+          severity: '{{ if eq $labels.reason "still_owed" }}ticket{{ else }}page{{ end }}'
+        annotations:
+          summary: A paid invoice must be checked ({{ $labels.reason }}). See `recoup chains --attention`.
+      - alert: RecoupChainsHeld
+        expr: max by (job, reason) (recoup_held_chains{reason!="paused"}) > 0
+        for: 5m
+        labels: {severity: ticket}
+        annotations:
+          summary: Invoices are not collected until an operator has looked ({{ $labels.reason }}). See `recoup holds`.
       - alert: RecoupDeadLetters
         expr: |
           sum by (job, topic) (increase(recoup_dead_letters_total[30m])) > 0

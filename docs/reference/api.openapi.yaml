@@ -40,7 +40,7 @@ paths:
           description: The id of an invoice, subscription, customer or charge. If no id equals it, the start of one.
           schema: {type: string}
         - {name: state, in: query, schema: {$ref: "#/components/schemas/State"}}
-        - {name: attention, in: query, description: Only the overpaid and those with an unknown outcome., schema: {type: boolean}}
+        - {name: attention, in: query, description: Only those that have an attention field., schema: {type: boolean}}
         - name: order
           in: query
           description: due keeps only the chains with a next attempt, and puts the soonest first.
@@ -72,7 +72,7 @@ paths:
         "202": {description: Kafka has the order., content: {application/json: {schema: {$ref: "#/components/schemas/Accepted"}}}}
         "404": {$ref: "#/components/responses/Unknown"}
         "409":
-          description: The chain is closed, or several customers have the id.
+          description: The invoice does not accept the order, or several customers have the id.
           content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/invoices/{id}/stop:
@@ -83,6 +83,30 @@ paths:
       parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       requestBody: {$ref: "#/components/requestBodies/Note"}
       responses: *ordered
+  /v1/invoices/{id}/release:
+    parameters: *owned
+    post:
+      operationId: release
+      summary: Lift an invoice's holds
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
+      requestBody: {$ref: "#/components/requestBodies/Release"}
+      responses: *ordered
+  /v1/holds:
+    get:
+      operationId: listHolds
+      summary: List the holds
+      parameters:
+        - name: reason
+          in: query
+          schema:
+            type: string
+            enum: [amount_in_doubt, duplicate_invoice, other_customer, parked_event, paused, return_in_doubt, shared_invoice]
+        - {name: attention, in: query, description: Only those that need an operator. That is all but paused., schema: {type: boolean}}
+        - $ref: "#/components/parameters/Limit"
+        - $ref: "#/components/parameters/Cursor"
+      responses:
+        "200": {description: The oldest first., content: {application/json: {schema: {$ref: "#/components/schemas/Holds"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/subscriptions/{id}:
     parameters: *owned
     get:
@@ -155,6 +179,7 @@ paths:
       parameters:
         - {name: endpoint, in: query, schema: {type: string}}
         - {name: invoice_id, in: query, schema: {type: string}}
+        - {name: customer_id, in: query, schema: {type: string}}
         - {name: failed, in: query, description: Only the attempts that did not deliver., schema: {type: boolean}}
         - $ref: "#/components/parameters/Limit"
         - $ref: "#/components/parameters/Cursor"
@@ -182,6 +207,16 @@ components:
             additionalProperties: false
             properties:
               note: {type: string, maxLength: 500, description: One line. It is kept for ever.}
+    Release:
+      content:
+        application/json:
+          schema:
+            type: object
+            additionalProperties: false
+            properties:
+              note: {type: string, maxLength: 500, description: One line. It is kept for ever.}
+              amount: {type: integer, format: int64, minimum: 1, description: What is owed in minor units. Without it the amount stays.}
+              reasons: {type: array, items: {type: string}, description: The holds to lift. None is all that the projection shows.}
   responses:
     Unknown:
       description: There is no such thing, in all that Kafka holds.
@@ -197,12 +232,14 @@ components:
       required: [error]
       properties:
         error: {type: string}
+        customer_ids: {type: array, items: {type: string}, description: Up to ten of the customers that have an ambiguous id.}
     Time: {type: string, format: date-time}
     Now: {type: string, format: date-time, description: The service's clock.}
     Count: {type: integer, format: int64}
     Amount: {type: integer, format: int64, description: In minor units.}
     NextCursor: {type: string, description: Absent on the last page.}
     State: {type: string, enum: [open, recovered, stopped, ignored]}
+    Order: {type: string, enum: [retry, stop, release]}
     Status: {type: string, enum: [on_hold, past_due, active, paused, unpaid, cancelled]}
     Freshness:
       type: object
@@ -213,26 +250,70 @@ components:
         problem: {type: string}
     Chain:
       type: object
-      required: [invoice_id, customer_id, state, amount, currency, amount_text, attempts, failed_at, updated_at]
+      required: [invoice_id, customer_id, state, amount, currency, amount_text, first_amount, first_amount_text, unpaid, attempts, failed_at, updated_at]
       properties:
         invoice_id: {type: string}
         customer_id: {type: string}
         subscription_id: {type: string}
-        charge_id: {type: string, description: The gateway's name for recoup's capture.}
+        charge_id: {type: string, description: The gateway's name for recoup's latest capture.}
         state: {$ref: "#/components/schemas/State"}
         reason: {type: string, description: That of the event that closed the chain.}
-        waiting_for: {type: string, enum: [attempt, gateway, payment_method, provider]}
-        attention: {type: string, enum: [outcome_unknown, overpaid]}
+        waiting_for:
+          type: string
+          enum: [attempt, gateway, payment_method, provider]
+          description: A stopped chain has it only while collect_within gives it an attempt.
+        attention:
+          type: string
+          enum: [outcome_unknown, overpaid, check_gateway]
+          description: check_gateway says that there are checks and neither of the other two.
+        checks: {type: array, description: Doubts about an invoice that was already paid., items: {$ref: "#/components/schemas/Concern"}}
+        holds: {type: array, description: Nothing is charged while there is one., items: {$ref: "#/components/schemas/Concern"}}
         decline_code: {type: string, description: The latest.}
         policy: {type: string}
         amount: {$ref: "#/components/schemas/Amount"}
         currency: {type: string}
         amount_text: {type: string, example: USD 19.00}
+        first_amount: {$ref: "#/components/schemas/Amount"}
+        first_amount_text: {type: string}
+        part_paid: {$ref: "#/components/schemas/Amount"}
+        part_paid_text: {type: string}
+        unpaid: {type: boolean, description: The amount is still owed. That does not say that recoup will collect it.}
+        voided: {type: boolean}
+        reversed: {type: string, enum: [returned, disputed, refunded], description: Why its payment went back. It goes once the invoice is paid again.}
         attempts: {type: integer}
         failed_at: {$ref: "#/components/schemas/Time"}
         next_attempt_at: {$ref: "#/components/schemas/Time"}
         closed_at: {$ref: "#/components/schemas/Time"}
         updated_at: {$ref: "#/components/schemas/Time"}
+    Concern:
+      type: object
+      required: [reason, explanation, since]
+      properties:
+        reason: {type: string, example: shared_invoice}
+        explanation: {type: string}
+        since: {$ref: "#/components/schemas/Time"}
+    Hold:
+      type: object
+      required: [reason, explanation, since, chain]
+      properties:
+        reason: {type: string}
+        explanation: {type: string}
+        since: {$ref: "#/components/schemas/Time"}
+        chain: {$ref: "#/components/schemas/Chain"}
+    Holds:
+      type: object
+      required: [now, projection, holds]
+      properties:
+        now: {$ref: "#/components/schemas/Now"}
+        projection: {$ref: "#/components/schemas/Freshness"}
+        holds: {type: array, items: {$ref: "#/components/schemas/Hold"}}
+        next_cursor: {$ref: "#/components/schemas/NextCursor"}
+    Held:
+      type: object
+      required: [reason, count]
+      properties:
+        reason: {type: string}
+        count: {$ref: "#/components/schemas/Count"}
     Chains:
       type: object
       required: [now, projection, chains]
@@ -256,7 +337,7 @@ components:
         reason: {type: string}
         attempt: {type: integer}
         attempt_id: {type: string}
-        trigger: {type: string, enum: [retry, method_updated, manual]}
+        trigger: {type: string, enum: [retry, method_updated, manual, part_payment]}
         verdict: {type: string, enum: [soft, hard]}
         next_attempt_at: {$ref: "#/components/schemas/Time"}
     StatusEvent:
@@ -273,13 +354,15 @@ components:
         next_billing_at: {$ref: "#/components/schemas/Time"}
     Invoice:
       type: object
-      required: [now, projection, chain, timeline]
+      required: [now, projection, chain, timeline, orders]
       properties:
         now: {$ref: "#/components/schemas/Now"}
         projection: {$ref: "#/components/schemas/Freshness"}
         chain: {$ref: "#/components/schemas/Chain"}
         timeline: {type: array, description: The oldest first., items: {$ref: "#/components/schemas/RecoveryEvent"}}
         subscription: {$ref: "#/components/schemas/StatusEvent"}
+        orders: {type: array, description: Those that would be accepted now., items: {$ref: "#/components/schemas/Order"}}
+        collect_until: {type: string, format: date-time, description: Present while collect_within covers a stopped chain.}
     Subscription:
       type: object
       required: [now, projection, subscription_id, customer_id, statuses, chains]
@@ -296,11 +379,14 @@ components:
       required: [event_id, order, invoice_id, customer_id, at, paused]
       properties:
         event_id: {type: string}
-        order: {type: string, enum: [retry, stop]}
+        order: {$ref: "#/components/schemas/Order"}
         invoice_id: {type: string}
         customer_id: {type: string}
         at: {$ref: "#/components/schemas/Time"}
         paused: {type: boolean, description: A retry will wait until charging is resumed.}
+        reasons: {type: array, items: {type: string}, description: The holds that a release lifts.}
+        amount: {type: integer, format: int64, description: What a release says is owed in minor units.}
+        amount_text: {type: string}
     Pause:
       type: object
       required: [paused]
@@ -343,7 +429,7 @@ components:
         recovered: {$ref: "#/components/schemas/Sum"}
     Currency:
       type: object
-      required: [currency, decimals, at_risk, recovered, stopped, ignored, outcomes, days]
+      required: [currency, decimals, at_risk, recovered, stopped, ignored, part_paid, outcomes, days]
       properties:
         currency: {type: string}
         decimals: {type: integer}
@@ -351,11 +437,12 @@ components:
         recovered: {$ref: "#/components/schemas/Sum"}
         stopped: {$ref: "#/components/schemas/Sum"}
         ignored: {$ref: "#/components/schemas/Sum"}
+        part_paid: {$ref: "#/components/schemas/Sum"}
         outcomes: {type: array, items: {$ref: "#/components/schemas/Outcome"}}
         days: {type: array, description: Days on which nothing happened are left out., items: {$ref: "#/components/schemas/Day"}}
     Due:
       type: object
-      description: Open chains by their next attempt, to the minute. Each count leaves out those before it.
+      description: Chains by their next attempt, to the minute. Each count leaves out those before it.
       required: [overdue, next_hour, next_day, next_week, later]
       properties:
         overdue: {$ref: "#/components/schemas/Count"}
@@ -365,7 +452,7 @@ components:
         later: {$ref: "#/components/schemas/Count"}
     Overview:
       type: object
-      required: [now, projection, retries_enabled, sandbox, currencies, due, unknown_outcomes, overpaid, dead_letters]
+      required: [now, projection, retries_enabled, sandbox, currencies, due, unknown_outcomes, overpaid, to_check, held, dead_letters]
       properties:
         now: {$ref: "#/components/schemas/Now"}
         projection: {$ref: "#/components/schemas/Freshness"}
@@ -375,6 +462,8 @@ components:
         due: {$ref: "#/components/schemas/Due"}
         unknown_outcomes: {$ref: "#/components/schemas/Count"}
         overpaid: {$ref: "#/components/schemas/Count"}
+        to_check: {type: integer, format: int64, description: Chains whose attention is check_gateway.}
+        held: {type: array, description: Reasons for which nothing is held are left out., items: {$ref: "#/components/schemas/Held"}}
         dead_letters: {$ref: "#/components/schemas/Count"}
     Bucket:
       type: object

@@ -100,7 +100,7 @@ func TestEveryOperationAnswersAsDescribed(t *testing.T) {
 	s := start(t, fmt.Sprintf("webhooks: [{name: shop, url: %q, secret: whsec_MDEyMzQ1Njc4OWFiY2RlZg==}]\n", endpoint.URL))
 	c := newChecker(t, s)
 	lists := func() {
-		for _, path := range []string{"overview", "buckets", "chains", "charging", "dead-letters", "webhooks", "deliveries"} {
+		for _, path := range []string{"overview", "buckets", "chains", "holds", "charging", "dead-letters", "webhooks", "deliveries"} {
 			c.want(200, "GET /v1/"+path, "")
 		}
 	}
@@ -116,6 +116,13 @@ func TestEveryOperationAnswersAsDescribed(t *testing.T) {
 	c.await("/v1/invoices/in_b", `"state":"stopped"`)
 	c.want(409, "POST /v1/invoices/in_b/retry", "")
 	c.want(404, "GET /v1/invoices/in_d", "")
+	pause := fmt.Appendf(nil, `{"type":"subscription.paused","event_id":"evt_pause","occurred_at":%q,"customer_id":"cus_c","subscription_id":"sub_c"}`,
+		time.Now().Format(time.RFC3339))
+	must(t, s.kafka.ProduceSync(t.Context(), &kgo.Record{Topic: s.prefix + "recovery.inputs", Value: pause}).FirstErr())
+	c.await("/v1/holds?reason=paused&attention=false", `"invoice_id":"in_c"`)
+	lists()
+	c.want(202, "POST /v1/invoices/in_c/release", `{"note":"why","amount":900,"reasons":["paused"]}`)
+	c.await("/v1/invoices/in_c", `"type":"recovery.released"`)
 	c.want(400, "GET /v1/chains?cursor=x", "")
 	c.want(202, "POST /v1/pause", `{"note":"why"}`)
 	c.want(202, "POST /v1/resume", "")
