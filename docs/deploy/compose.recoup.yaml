@@ -11,3 +11,4 @@ gateway:
   type: sandbox
 policy:
   enabled: true
+  collect_within: 30d

@@ -19,6 +19,7 @@ gateway:
 policy:
   enabled: false                  # watch first
   preset: progressive
+  collect_within: 30d             # charge a new card also after the chain has ended
 webhooks:
   - name: entitlements
     url: https://app.example.com/hooks/recoup

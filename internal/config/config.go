@@ -9,6 +9,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/recoup/recoup/internal/files/yamlconf"
 	"github.com/recoup/recoup/internal/provider"
@@ -36,11 +37,12 @@ type Log struct {
 	Format string `yaml:"format"`
 }
 
-// Load reads and checks a file. With no path it gives the trial set-up: the embedded broker, the sandbox, retries on.
+// Load reads and checks a file. With no path it gives the trial set-up: the embedded broker, the sandbox, retries on,
+// and debts collected for 30 days.
 func Load(path string, getenv func(string) (string, bool)) (*File, error) {
 	f := &File{DataDir: "./recoup-data", Listen: "127.0.0.1:8080", Log: Log{Level: "info", Format: "text"}}
 	if path == "" {
-		f.Policy.Enabled = true
+		f.Policy.Enabled, f.Policy.CollectWithin = true, new(30*24*time.Hour)
 		return f, nil
 	}
 	text, err := os.ReadFile(path)
@@ -83,9 +85,14 @@ func (f *File) Locate(err error) error { return f.positions.Locate(err) }
 
 // Processor returns the pipeline's settings, without its gateway.
 func (f *File) Processor() processor.Config {
-	return processor.Config{
+	cfg := processor.Config{
 		DataDir: f.DataDir, Kafka: f.Kafka.Kafka, Limits: f.Gateway.Limits, Policy: f.Policy.Config, Delivery: f.Delivery,
 	}
+	// A provider that recoup only listens to does its own collecting.
+	if f.Providers != (provider.Section{}) && (!f.Policy.Enabled || !f.Gateway.MovesMoney()) {
+		cfg.Delivery.Dunning.CollectedElsewhere = true
+	}
+	return cfg
 }
 
 // Embedded reports whether the broker runs inside the process.

@@ -131,5 +131,6 @@ func eventTypes() []schemas.EventType {
 	return slices.Concat(types, []schemas.EventType{
 		schemas.RecoveryStarted, schemas.RecoveryAttemptFailed, schemas.RecoveryAttemptPending, schemas.RecoveryAttemptSkipped,
 		schemas.RecoveryActionRequired, schemas.RecoveryRecovered, schemas.RecoveryStopped, schemas.RecoveryOverpaid, schemas.RecoveryIgnored,
+		schemas.RecoveryAmountChanged, schemas.RecoveryReversed, schemas.RecoveryHeld, schemas.RecoveryReleased,
 	}, schemas.NoticeTypes())
 }

@@ -20,7 +20,7 @@ const (
 	Retrying Outcome = "retrying"
 	// Exhausted failed for the last time. Only a replay sends it again.
 	Exhausted Outcome = "exhausted"
-	// Held was answered with 410, and is sent again when the endpoint is enabled.
+	// Held was answered with 410, and is sent again when the endpoint is enabled. Or it is a notice whose debt is held.
 	Held Outcome = "held"
 	// Dropped was not sent: a notice that no longer holds, or an event that the filter or the source topic no longer has.
 	Dropped Outcome = "dropped"

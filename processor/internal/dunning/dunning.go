@@ -3,7 +3,6 @@
 package dunning
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -115,10 +114,10 @@ func (d *dunning) apply(tx *txloop.Tx, sh *shard, now time.Time) error {
 		case err != nil: // not parked, since it may hold contact details
 			d.env.Log.Error("skipping a record that recoup did not write", "topic", r.Topic, "partition", r.Partition, "offset", r.Offset)
 		default:
-			c := sh.open(fact.Key())
-			was := *c
-			if *c = d.Rules.Apply(was, *fact, now); rules.CallsOff(*fact, was, *c, now) {
-				tx.Produce(stops.Stop{CustomerID: fact.CustomerID, SubscriptionID: fact.SubscriptionID, InvoiceID: fact.InvoiceID}.Record(d.env.Names))
+			for _, recall := range d.Rules.Apply(sh, *fact, now) {
+				tx.Produce(stops.Stop{
+					CustomerID: recall.Invoice.Customer, InvoiceID: recall.Invoice.ID, Through: &recall.Through, HeldThrough: recall.HeldThrough,
+				}.Record(d.env.Names))
 			}
 		}
 	}
@@ -134,7 +133,7 @@ func (d *dunning) ripe(sh *shard, t *timetable, now time.Time, most int) ([]chai
 	keys, err := t.due(asOf, most)
 	// The timetable does not have this step's edits yet.
 	return slices.DeleteFunc(keys, func(key chain.Key) bool {
-		at := t.timeOf(*sh.open(key))
+		at := t.timeOf(*sh.Open(key))
 		return at.IsZero() || at.After(asOf)
 	}), err
 }
@@ -146,10 +145,8 @@ func (d *dunning) issue(tx *txloop.Tx, sh *shard, now time.Time) error {
 		return err
 	}
 	for _, key := range keys {
-		c := sh.open(key)
-		failure := cmp.Or(c.Failure, &rules.Failure{})
-		o := d.Rules.Wake(key, *c, sh.cancelled(key, failure.SubscriptionID), now)
-		if *c = o.Case; o.Stale {
+		o := d.Rules.Wake(sh, key, now)
+		if o.Stale {
 			count(tx, d.Metrics.stale)
 		}
 		if o.Notice == nil {
@@ -159,8 +156,8 @@ func (d *dunning) issue(tx *txloop.Tx, sh *shard, now time.Time) error {
 		if r.Value, err = d.env.Codec.EncodeNotice(o.Notice); err != nil {
 			return err
 		}
-		if failure.Traceparent != "" {
-			r.Headers = []kgo.RecordHeader{{Key: stage.TraceHeader, Value: []byte(failure.Traceparent)}}
+		if o.Traceparent != "" {
+			r.Headers = []kgo.RecordHeader{{Key: stage.TraceHeader, Value: []byte(o.Traceparent)}}
 		}
 		tx.Produce(r)
 		count(tx, d.Metrics.notices.WithLabelValues(string(o.Notice.Type)))

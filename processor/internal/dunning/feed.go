@@ -19,14 +19,11 @@ import (
 	"github.com/recoup/recoup/topics"
 )
 
-// ContactSink returns what intake gives contact details to. They are committed with the failure, so they are in
+// ContactSink returns what intake gives contact details to. A failure's are committed with it, so they are in
 // dunning's inbox before anything that follows from it.
 func ContactSink(names topics.Names) func(*txloop.Tx, schemas.Input) error {
 	return func(tx *txloop.Tx, event schemas.Input) error {
-		if event.Failed == nil {
-			return nil
-		}
-		return forward(tx, names, rules.FromContact(event.Failed))
+		return forward(tx, names, rules.FromContact(event))
 	}
 }
 

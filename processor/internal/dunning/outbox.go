@@ -51,10 +51,8 @@ func (o *outbox) post(tx *txloop.Tx, sh *shard, now time.Time) error {
 		} else if o.sending[key] {
 			continue
 		}
-		c := sh.open(key)
-		// Mail that was left from before email was switched off is dropped like a cancelled subscription's.
-		out := rules.Post(*c, o.Mailer == nil || sh.cancelled(key, c.Mail.SubscriptionID), now)
-		if *c = out.Case; out.Stale {
+		out := o.Rules.Post(sh, key, now)
+		if out.Stale {
 			count(tx, o.Metrics.expired)
 		}
 		if out.Notice == nil {
@@ -89,7 +87,7 @@ func (o *outbox) collect() {
 			}
 			continue
 		}
-		c := p.shard.open(p.key)
+		c := p.shard.Open(p.key)
 		*c = rules.Posted(*c, p.noticeID)
 	}
 }

@@ -1,9 +1,11 @@
 package dunning
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
+	"reflect"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -58,8 +60,8 @@ func (sh *shard) decode(key chain.Key, value []byte, err error) rules.Case {
 	return *c
 }
 
-// open returns a case for the step to read and change.
-func (sh *shard) open(key chain.Key) *rules.Case {
+// Open returns a case for the step to read and change.
+func (sh *shard) Open(key chain.Key) *rules.Case {
 	if sh.edits[key] == nil {
 		value, err := sh.data.Get(wire.StateKey(key))
 		c := sh.decode(key, value, err)
@@ -68,8 +70,23 @@ func (sh *shard) open(key chain.Key) *rules.Case {
 	return &sh.edits[key].now
 }
 
-func (sh *shard) cancelled(key chain.Key, subscriptionID string) bool {
-	return subscriptionID != "" && sh.open(chain.Key{Customer: key.Customer, Kind: chain.KindSubscription, ID: subscriptionID}).Closed
+// Invoices lists the customer's cases of invoices, the step's own included.
+func (sh *shard) Invoices(customerID string) (keys []chain.Key) {
+	prefix := wire.StateKey(chain.Key{Customer: customerID, Kind: chain.KindInvoice})
+	err := sh.data.Scan(prefix, func(rawKey, _ []byte) bool {
+		id, ok := bytes.CutPrefix(rawKey, prefix)
+		if key := (chain.Key{Customer: customerID, Kind: chain.KindInvoice, ID: string(id)}); ok && sh.edits[key] == nil {
+			keys = append(keys, key)
+		}
+		return ok
+	})
+	sh.err = cmp.Or(sh.err, err)
+	for key := range sh.edits {
+		if key.Customer == customerID && key.Kind == chain.KindInvoice {
+			keys = append(keys, key)
+		}
+	}
+	return keys
 }
 
 func (sh *shard) list(key chain.Key, e edit) {
@@ -83,11 +100,11 @@ func (sh *shard) saveTimetables() error { return errors.Join(sh.wakes.save(), sh
 func (sh *shard) flush(topic string) (records []*kgo.Record, err error) {
 	defer clear(sh.edits)
 	for key, e := range sh.edits {
-		if e.now == e.was {
+		if reflect.DeepEqual(e.now, e.was) {
 			continue
 		}
 		r := &kgo.Record{Topic: topic, Partition: sh.inbox.ID, Key: wire.StateKey(key)}
-		if e.now != (rules.Case{}) {
+		if e.now.Exists() {
 			if r.Value, err = wire.Encode(&e.now); err != nil {
 				return nil, err
 			}

@@ -22,6 +22,8 @@ type result struct {
 	at time.Time
 	// dropped is set if no request was made, for the reason in Failure.
 	dropped bool
+	// waits is set instead for a notice whose debt is held.
+	waits bool
 }
 
 func (r result) gone() bool { return r.Status == http.StatusGone }
@@ -101,6 +103,9 @@ func (d *dispatcher) attempt(ctx context.Context, j *job) (result, error) {
 	if why != "" {
 		return result{job: j, Reply: webhook.Reply{Failure: why}, at: d.Clock.Now(), dropped: true}, nil
 	}
+	if !j.ExpiresAt.IsZero() && d.relay.stops.Holds(j.Header) {
+		return result{job: j, Reply: webhook.Reply{Failure: "the debt is held"}, at: d.Clock.Now(), waits: true}, nil
+	}
 	reply := d.sender.Send(ctx, j.EventID, []byte(j.Body), j.Traceparent)
 	if reply.Status == 0 && ctx.Err() != nil {
 		return result{}, ctx.Err()
@@ -117,7 +122,7 @@ func (d *dispatcher) objection(j *job) string {
 	case isNotice && !d.Clock.Now().Before(j.ExpiresAt):
 		return "the notice has expired"
 	case isNotice && d.relay.stops.Covers(j.Header):
-		return "the invoice's notices have stopped"
+		return "the notice has been called off"
 	}
 	return ""
 }

@@ -11,6 +11,9 @@ import (
 // would otherwise flood the log and webhook.health.
 const calm = time.Minute
 
+// heldWait is how often a notice looks whether its debt has been released.
+const heldWait = 15 * time.Minute
+
 // settle writes what follows from the results: their log entries, their retries and the endpoint's health.
 func (a *assignment) settle(tx *txloop.Tx, results []result) error {
 	if len(results) == 0 {
@@ -61,6 +64,9 @@ func (a *assignment) conclude(tx *txloop.Tx, r result) (webhook.Attempt, error) 
 	switch wait, again := backoff(entry.Number, r.RetryAfter); {
 	case r.dropped:
 		entry.Outcome = webhook.Dropped
+	case r.waits:
+		entry.Outcome, entry.NextAttemptAt = webhook.Held, entry.At.Add(heldWait)
+		return entry, a.park(tx, r.Delivery, entry.NextAttemptAt)
 	case r.Failure == "":
 		entry.Outcome = webhook.Delivered
 	case !again:
@@ -69,20 +75,24 @@ func (a *assignment) conclude(tx *txloop.Tx, r result) (webhook.Attempt, error) 
 		entry.Outcome, entry.NextAttemptAt = webhook.Retrying, r.at.UTC().Add(wait).Truncate(time.Millisecond)
 		retry := r.Delivery
 		retry.Made++
-		record, err := retry.Record(a.Names, a.Name)
-		if err != nil {
-			return entry, err
-		}
-		tx.Produce(a.Buckets.Park(record, entry.NextAttemptAt, a.Clock.Now()))
+		return entry, a.park(tx, retry, entry.NextAttemptAt)
 	}
 	return entry, nil
+}
+
+func (a *assignment) park(tx *txloop.Tx, d webhook.Delivery, until time.Time) error {
+	record, err := d.Record(a.Names, a.Name)
+	if err == nil {
+		tx.Produce(a.Buckets.Park(record, until, a.Clock.Now()))
+	}
+	return err
 }
 
 // judge returns the endpoint's health after one more result.
 func (a *assignment) judge(h webhook.Health, r result) webhook.Health {
 	since := r.at.UTC().Truncate(time.Millisecond)
 	switch {
-	case r.dropped, h.Disabled != nil:
+	case r.dropped, r.waits, h.Disabled != nil:
 	case r.gone():
 		h.Disabled = &webhook.Spell{Since: since, Reason: r.Failure}
 	case r.Failure == "":

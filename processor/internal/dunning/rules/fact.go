@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/recoup/recoup/processor/chain"
+	"github.com/recoup/recoup/processor/gateway"
 	"github.com/recoup/recoup/schemas"
 )
 
@@ -12,21 +13,33 @@ type Kind string
 
 const (
 	contactGiven Kind = "contact"
-	started      Kind = "started"
+	// billed names one of the subscriptions that an invoice bills. Recovery events name only the first.
+	billed Kind = "billed"
+	// ignored is a failure that may yet get a chain, if a resumption or a return is late.
+	ignored Kind = "ignored"
+	started Kind = "started"
 	// attempted is an attempt's failure, or a chain's end that leaves the invoice unpaid.
 	attempted Kind = "attempted"
 	// awaiting is an attempt that may yet turn out to have paid.
 	awaiting Kind = "awaiting"
 	asked    Kind = "asked"
+	owed     Kind = "owed"
+	held     Kind = "held"
+	released Kind = "released"
+	// paid and returned are the decider's word if they have a Sequence, and otherwise only what it was told.
 	paid     Kind = "paid"
-	closed   Kind = "closed"
+	returned Kind = "returned"
+	overpaid Kind = "overpaid"
+	// closed ends an invoice's case for good, or cancels a subscription.
+	closed  Kind = "closed"
+	resumed Kind = "resumed"
 )
 
 // Fact is what dunning needs of an event. It has no room for a decline, so none can reach a customer.
 type Fact struct {
 	Kind       Kind   `json:"kind"`
 	CustomerID string `json:"customer_id"`
-	// A cancellation has a SubscriptionID, and every other fact an InvoiceID.
+	// A fact is about its invoice, or else its subscription, or else its customer.
 	InvoiceID      string    `json:"invoice_id,omitempty"`
 	SubscriptionID string    `json:"subscription_id,omitempty"`
 	At             time.Time `json:"at"`
@@ -38,60 +51,84 @@ type Fact struct {
 	NewMethod     bool             `json:"new_method,omitempty"`
 	Action        schemas.Action   `json:"action,omitempty"`
 	Message       string           `json:"message,omitempty"`
+	// Amount is what is owed, or what was paid.
+	Amount int64          `json:"amount,omitempty"`
+	Hold   schemas.Reason `json:"hold,omitempty"`
+	// Debit says that the method is a bank debit, whose payments can come back.
+	Debit bool `json:"debit,omitempty"`
 }
 
 // Failure is the payment that a case is about.
 type Failure struct {
-	// EventID is that of its recovery.started.
+	// EventID is that of the recovery event that opened the case.
 	EventID        string    `json:"event_id"`
 	SubscriptionID string    `json:"subscription_id,omitempty"`
 	At             time.Time `json:"at"`
-	Amount         int64     `json:"amount"`
-	Currency       string    `json:"currency"`
-	Timezone       string    `json:"timezone,omitempty"`
-	Traceparent    string    `json:"traceparent,omitempty"`
+	// Amount follows what is owed.
+	Amount      int64  `json:"amount"`
+	Currency    string `json:"currency"`
+	Timezone    string `json:"timezone,omitempty"`
+	Traceparent string `json:"traceparent,omitempty"`
 }
 
-// Key names the case that the fact belongs to.
-func (f Fact) Key() chain.Key {
-	if f.InvoiceID == "" {
+// key names the case that the fact belongs to.
+func (f Fact) key() chain.Key {
+	switch {
+	case f.InvoiceID != "":
+		return chain.Key{Customer: f.CustomerID, Kind: chain.KindInvoice, ID: f.InvoiceID}
+	case f.SubscriptionID != "":
 		return chain.Key{Customer: f.CustomerID, Kind: chain.KindSubscription, ID: f.SubscriptionID}
 	}
-	return chain.Key{Customer: f.CustomerID, Kind: chain.KindInvoice, ID: f.InvoiceID}
+	return chain.Key{Customer: f.CustomerID, Kind: chain.KindCustomer}
 }
 
-// FromContact returns the fact of a failure's contact details.
-func FromContact(f *schemas.PaymentFailed) Fact {
-	return Fact{Kind: contactGiven, CustomerID: f.CustomerID, InvoiceID: f.InvoiceID, At: f.OccurredAt, Contact: f.Contact}
+// FromContact returns the fact of a contact.updated, or of a failure's contact details.
+func FromContact(e schemas.Input) Fact {
+	f := Fact{Kind: contactGiven, CustomerID: e.Envelope().CustomerID, At: e.Envelope().OccurredAt}
+	if e.Failed != nil {
+		f.InvoiceID, f.Contact = e.Failed.InvoiceID, e.Failed.Contact
+	} else {
+		f.Contact = new(e.ContactUpdated.Contact)
+	}
+	return f
 }
 
-// FromInput picks the closing events from the decider's inbox. Once a chain has ended, they cause no event of their own.
+// FromInput picks from the decider's inbox what its events may not say, or not at once.
 func FromInput(in *chain.Input) (Fact, bool) {
-	if c := in.Command; c != nil && c.Order == chain.OrderStop {
-		return Fact{Kind: closed, CustomerID: c.CustomerID, InvoiceID: c.InvoiceID, At: c.OccurredAt}, true
+	if c := in.Command; c != nil {
+		return Fact{Kind: closed, CustomerID: c.CustomerID, InvoiceID: c.InvoiceID, At: c.OccurredAt}, c.Order == chain.OrderStop
+	}
+	if r := in.Result; r != nil {
+		return Fact{Kind: closed, CustomerID: r.CustomerID, InvoiceID: r.InvoiceID}, r.Status == gateway.NotPayable && r.AttemptID != ""
 	}
 	e := in.Event
 	if e == nil {
 		return Fact{}, false
 	}
-	f := Fact{Kind: closed, CustomerID: e.Envelope().CustomerID, At: e.Envelope().OccurredAt}
+	f := Fact{CustomerID: e.Envelope().CustomerID, At: e.Envelope().OccurredAt}
 	switch {
-	case e.Succeeded != nil:
+	case e.Failed != nil && e.Failed.SubscriptionID != "" && e.Failed.AttemptID == "":
+		f.Kind, f.InvoiceID, f.SubscriptionID = billed, e.Failed.InvoiceID, e.Failed.SubscriptionID
+	case e.Succeeded != nil && e.Succeeded.AmountRemaining <= 0:
 		f.Kind, f.InvoiceID = paid, e.Succeeded.InvoiceID
+	case e.Reversed != nil && e.Reversed.Cause == schemas.CauseReturned:
+		f.Kind, f.InvoiceID = returned, e.Reversed.InvoiceID
 	case e.Voided != nil:
-		f.InvoiceID = e.Voided.InvoiceID
+		f.Kind, f.InvoiceID = closed, e.Voided.InvoiceID
 	case e.Cancelled != nil:
-		f.SubscriptionID = e.Cancelled.SubscriptionID
-	default:
-		return Fact{}, false
+		f.Kind, f.SubscriptionID = closed, e.Cancelled.SubscriptionID
+	case e.Resumed != nil:
+		f.Kind, f.SubscriptionID = resumed, e.Resumed.SubscriptionID
 	}
-	return f, true
+	return f, f.Kind != ""
 }
 
 // FromOutput returns the fact of a status or a recovery event, if it has one.
 func FromOutput(out schemas.Output, traceparent string) (Fact, bool) {
 	if s := out.Status; s != nil {
-		return Fact{Kind: closed, CustomerID: s.CustomerID, SubscriptionID: s.SubscriptionID, At: s.OccurredAt}, s.Status == schemas.StatusCancelled
+		// The inbox has every cancellation but an end action's, and with its true time.
+		return Fact{Kind: closed, CustomerID: s.CustomerID, SubscriptionID: s.SubscriptionID, At: s.OccurredAt},
+			s.Status == schemas.StatusCancelled && s.Reason != schemas.ReasonCancelled
 	}
 	e := out.Recovery
 	if e == nil {
@@ -100,18 +137,36 @@ func FromOutput(out schemas.Output, traceparent string) (Fact, bool) {
 	f := Fact{
 		Kind: kindOf(e), CustomerID: e.CustomerID, InvoiceID: e.InvoiceID, At: e.OccurredAt, Sequence: e.Sequence,
 		NextAttemptAt: e.NextAttemptAt, NewMethod: e.Trigger == schemas.ReasonMethodUpdated,
+		Debit: isDebit(e.MethodType),
 	}
 	switch f.Kind {
-	case started:
+	case started, returned:
 		f.Failure = &Failure{e.EventID, e.SubscriptionID, earliest(e.FailedAt, e.OccurredAt), e.Amount, e.Currency, e.Timezone, traceparent}
 	case asked:
 		f.Action, f.Message = e.Action, e.Explanation // the one explanation that is written for the customer
+	case owed, paid:
+		f.Amount = e.Amount
+	case held, released:
+		f.Hold = e.Reason
+	case attempted:
+		// The customer did as they were asked, and no further attempt will come.
+		if f.NewMethod && e.Type == schemas.RecoveryAttemptFailed && e.StoppedAs != "" {
+			f.Action, f.Message = schemas.ActionUpdateMethod, "The payment method that you gave us could not be charged. Please check it, or use another."
+		}
 	}
 	return f, f.Kind != ""
 }
 
+func isDebit(t schemas.MethodType) bool {
+	return t != "" && t != schemas.MethodCard && t != schemas.MethodOther
+}
+
 func kindOf(e *schemas.RecoveryEvent) Kind {
 	switch e.Type {
+	case schemas.RecoveryIgnored:
+		if e.Reason == schemas.ReasonCancelled || e.Reason == schemas.ReasonAlreadyPaid && isDebit(e.MethodType) {
+			return ignored
+		}
 	case schemas.RecoveryStarted:
 		return started
 	case schemas.RecoveryAttemptFailed, schemas.RecoveryAttemptSkipped:
@@ -123,15 +178,31 @@ func kindOf(e *schemas.RecoveryEvent) Kind {
 			return awaiting
 		}
 		return asked
+	case schemas.RecoveryAmountChanged:
+		return unlessEnded(e.Reason, owed)
+	case schemas.RecoveryHeld:
+		return held
+	case schemas.RecoveryReleased:
+		return released
 	case schemas.RecoveryRecovered:
 		return paid
 	case schemas.RecoveryOverpaid:
-		return closed
-	case schemas.RecoveryStopped:
-		if e.Reason == schemas.ReasonCancelled || e.Reason == schemas.ReasonVoided || e.Reason == schemas.ReasonOperator {
-			return closed
+		return overpaid
+	case schemas.RecoveryReversed:
+		if e.Trigger != schemas.ReasonPartPayment {
+			return unlessEnded(e.Reason, unlessEnded(e.StoppedAs, returned))
 		}
-		return attempted
+	case schemas.RecoveryStopped:
+		return unlessEnded(e.Reason, attempted)
 	}
 	return ""
+}
+
+// unlessEnded returns closed if the reason forbids asking for the money ever again.
+func unlessEnded(reason schemas.Reason, otherwise Kind) Kind {
+	switch reason {
+	case schemas.ReasonCancelled, schemas.ReasonVoided, schemas.ReasonOperator, schemas.ReasonDisputed, schemas.ReasonRefunded:
+		return closed
+	}
+	return otherwise
 }

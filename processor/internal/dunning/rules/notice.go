@@ -4,44 +4,45 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"fmt"
+	"strings"
 	"time"
 
-	"github.com/recoup/recoup/internal/base/money"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/schemas"
 )
 
-// Outcome is a case after its wake-up, and what that led to.
+// Outcome is what a wake-up led to.
 type Outcome struct {
-	Case   Case
-	Notice *schemas.Notice
+	Notice      *schemas.Notice
+	Traceparent string
 	// Stale is set if something was due, but too long ago to be sent.
 	Stale bool
 }
 
-// Wake issues at most one notice, however many have come due. cancelled is about the case's subscription.
-func (r Rules) Wake(key chain.Key, c Case, cancelled bool, now time.Time) (o Outcome) {
-	switch {
-	case !now.Before(c.ForgetAt):
-		return Outcome{}
-	case cancelled:
-		return Outcome{Case: r.plan(c.close(), now)}
-	case c.Failure == nil || c.Awaiting:
-		return Outcome{Case: r.plan(c, now)}
+// Wake issues at most one notice, however many have come due.
+func (r Rules) Wake(cases Cases, key chain.Key, now time.Time) (o Outcome) {
+	c := cases.Open(key)
+	if !now.Before(c.ForgetAt) {
+		*c = Case{}
+		return o
 	}
-	kind, dueAt := r.due(c, now)
+	if *c = r.review(cases, key, *c, *c, now); c.Failure == nil || c.Awaiting || c.muted() {
+		return o
+	}
+	kind, dueAt := r.due(*c, now)
 	c.NewsAt, c.RemindedTo = time.Time{}, now
-	if o.Stale = !dueAt.IsZero() && now.Sub(dueAt) > shelfLife; !dueAt.IsZero() && !o.Stale {
-		c.Issued, c.IssuedAt = c.Issued+1, now
-		o.Notice = r.notice(key, c, kind, now)
+	if o.Stale = !dueAt.IsZero() && now.Sub(latest(dueAt, c.UnmutedAt)) > shelfLife; !dueAt.IsZero() && !o.Stale {
+		c.Issued, c.IssuedAt = c.Issued+1, latest(now, c.IssuedAt.Add(time.Millisecond)).UTC().Truncate(time.Millisecond)
+		o.Notice, o.Traceparent = notice(key, *c, kind), c.Failure.Traceparent
+		r.address(o.Notice, cases, *c, now)
 	}
 	if c.Paid {
-		c = c.close()
+		*c = c.close()
 	}
-	if n := o.Notice; n != nil && r.Mail && n.Contact != nil && n.Contact.Email != "" {
+	if n := o.Notice; n != nil && r.Mail && mailable(n) {
 		c.Mail, c.MailTries, c.MailAt = n, 0, now
 	}
-	o.Case = r.plan(c, now)
+	*c = r.plan(*c, now)
 	return o
 }
 
@@ -53,7 +54,7 @@ func (r Rules) due(c Case, now time.Time) (kind schemas.EventType, at time.Time)
 	switch {
 	case c.Action == schemas.ActionAuthenticate:
 		kind = schemas.NoticeAuthenticate
-	case c.Action == "" && c.Issued == 0:
+	case c.Action == "" && !c.told():
 		kind = schemas.NoticePaymentFailed
 	default:
 		kind = schemas.NoticeUpdateMethod
@@ -61,7 +62,7 @@ func (r Rules) due(c Case, now time.Time) (kind schemas.EventType, at time.Time)
 	at = c.NewsAt
 	var previous time.Duration
 	for i, after := range r.Reminders {
-		reminderAt, last := c.Failure.At.Add(after), i == len(r.Reminders)-1
+		reminderAt, last := c.openedAt().Add(after), i == len(r.Reminders)-1
 		// A notice late in the wait for a reminder has said the same thing.
 		justTold := c.IssuedAt.After(reminderAt.Add(-(after - previous) / 4))
 		if previous = after; !reminderAt.After(c.RemindedTo) || reminderAt.After(now) || justTold && !last {
@@ -77,9 +78,9 @@ func (r Rules) due(c Case, now time.Time) (kind schemas.EventType, at time.Time)
 	return kind, at
 }
 
-func (r Rules) notice(key chain.Key, c Case, kind schemas.EventType, now time.Time) *schemas.Notice {
-	f, locale := c.Failure, r.Locale
-	now = now.UTC().Truncate(time.Millisecond)
+// notice returns the case's latest notice, without its contact.
+func notice(key chain.Key, c Case, kind schemas.EventType) *schemas.Notice {
+	f, now := c.Failure, c.IssuedAt
 	id := sha256.Sum256(fmt.Appendf(nil, "%s\x00%s\x00%d", f.EventID, kind, c.Issued))
 	n := &schemas.Notice{
 		Header: schemas.Header{
@@ -88,20 +89,19 @@ func (r Rules) notice(key chain.Key, c Case, kind schemas.EventType, now time.Ti
 		},
 		Sequence: c.Issued, ExpiresAt: now.Add(shelfLife), Amount: f.Amount, Currency: f.Currency, Timezone: f.Timezone,
 	}
-	if c.Contact != nil {
-		n.Contact, locale = new(*c.Contact), cmp.Or(c.Contact.Locale, locale)
-		n.Contact.Locale = locale
+	var lead string
+	if !c.ReturnedAt.IsZero() && c.Issued == c.IssuedBefore+1 {
+		lead = "Your bank has returned your earlier payment."
 	}
-	n.AmountText = money.Local(f.Amount, f.Currency, locale)
 	switch kind {
 	case schemas.NoticeRecovered:
 		n.Message = "Your payment has gone through."
 		return n
 	case schemas.NoticePaymentFailed:
-		n.Message = "Your payment did not go through."
+		n.Message = cmp.Or(lead, "Your payment did not go through.")
 	default:
 		n.Action = cmp.Or(c.Action, schemas.ActionUpdateMethod)
-		n.Message = cmp.Or(c.Message, "Please check your payment method, or use another.")
+		n.Message = strings.TrimSpace(lead + " " + cmp.Or(c.Message, "Please check your payment method, or use another."))
 	}
 	if c.NextAttemptAt.After(now) {
 		n.NextAttemptAt = c.NextAttemptAt

@@ -2,8 +2,11 @@
 package rules
 
 import (
+	"cmp"
+	"slices"
 	"time"
 
+	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/schemas"
 )
 
@@ -11,10 +14,12 @@ const (
 	day = 24 * time.Hour
 	// LatestReminder is how long after a failure a reminder may be scheduled.
 	LatestReminder = 30 * day
-	// Memory is how long after a failure its case is kept.
+	// Memory is how long after a failure, or a return, its case is kept.
 	Memory = 45 * day
 	// shelfLife is how late a notice may be issued, and then how late it may be passed on.
 	shelfLife = day
+	// mostListed bounds a case's subscriptions and resumptions.
+	mostListed = 100
 )
 
 // Rules is the settings that decisions depend on.
@@ -29,109 +34,180 @@ type Rules struct {
 	Since time.Time
 }
 
-// Case is what dunning knows of one invoice. A cancelled subscription has a closed case of its own.
-// The zero Case is one that does not exist.
-type Case struct {
-	// Failure is nil until the chain has started, which its contact and even its payment may precede.
-	Failure   *Failure         `json:"failure,omitempty"`
-	Contact   *schemas.Contact `json:"contact,omitempty"`
-	ContactAt time.Time        `json:"contact_at,omitzero"`
-	// Sequence is that of the last recovery event applied.
-	Sequence      int            `json:"sequence,omitempty"`
-	NextAttemptAt time.Time      `json:"next_attempt_at,omitzero"`
-	Awaiting      bool           `json:"awaiting,omitempty"`
-	Action        schemas.Action `json:"action,omitempty"`
-	Message       string         `json:"message,omitempty"`
-	Paid          bool           `json:"paid,omitempty"`
-	Closed        bool           `json:"closed,omitempty"`
-
-	// NewsAt is when something happened that the customer has yet to be told.
-	NewsAt time.Time `json:"news_at,omitzero"`
-	// RemindedTo is the time up to which the reminders have been issued or passed over.
-	RemindedTo time.Time `json:"reminded_to,omitzero"`
-	Issued     int       `json:"issued,omitempty"`
-	IssuedAt   time.Time `json:"issued_at,omitzero"`
-
-	// Mail is the latest notice, until the SMTP server has taken it. MailAt is when to call Post.
-	Mail      *schemas.Notice `json:"mail,omitempty"`
-	MailTries int             `json:"mail_tries,omitempty"`
-	MailAt    time.Time       `json:"mail_at,omitzero"`
-
-	// WakeAt is when to call Wake.
-	WakeAt   time.Time `json:"wake_at"`
-	ForgetAt time.Time `json:"forget_at"`
+// Cases is where the cases are kept.
+type Cases interface {
+	// Open returns a case to read and change.
+	Open(chain.Key) *Case
+	// Invoices lists the invoices of a customer that have a case.
+	Invoices(customerID string) []chain.Key
 }
 
-// Apply returns the case after a fact. It issues nothing: a later fact, already on its way, may forbid that.
-func (r Rules) Apply(c Case, f Fact, now time.Time) Case {
-	if f.Sequence > 0 && f.Sequence <= c.Sequence {
-		return c
+// Recall is news for whoever has yet to deliver an invoice's notices. It replaces the invoice's earlier one.
+type Recall struct {
+	Invoice chain.Key
+	// The notices up to Through are called off, and the others up to HeldThrough wait.
+	Through, HeldThrough time.Time
+}
+
+// Apply changes the cases that a fact concerns. It issues nothing: a later fact, already on its way, may forbid that.
+func (r Rules) Apply(cases Cases, f Fact, now time.Time) (recalls []Recall) {
+	key := f.key()
+	c := cases.Open(key)
+	review := func(invoice chain.Key, after Case) {
+		c := cases.Open(invoice)
+		was := *c
+		*c = r.review(cases, invoice, was, after, now)
+		changed := !c.OffThrough.Equal(was.OffThrough) || !c.heldThrough().Equal(was.heldThrough())
+		if changed && now.Sub(c.IssuedAt) < shelfLife {
+			recalls = append(recalls, Recall{invoice, c.OffThrough, c.heldThrough()})
+		}
 	}
+	switch key.Kind {
+	case chain.KindInvoice:
+		if f.Sequence == 0 || f.Sequence > c.Sequence {
+			review(key, r.learn(*c, f, now))
+		}
+	case chain.KindSubscription:
+		*c = c.withStanding(f).keptFrom(now)
+		for _, invoice := range cases.Invoices(key.Customer) {
+			if c := *cases.Open(invoice); c.Failure != nil {
+				review(invoice, c)
+			}
+		}
+	default:
+		if !f.At.Before(c.ContactAt) {
+			*c = c.withContact(f).keptFrom(now)
+		}
+	}
+	return recalls
+}
+
+// learn returns an invoice's case with what a fact says of it.
+func (r Rules) learn(c Case, f Fact, now time.Time) Case {
 	c.Sequence = max(c.Sequence, f.Sequence)
-	switch {
-	case f.InvoiceID == "":
-		c.ForgetAt = now.Add(Memory) // a cancellation outlasts the cases of its invoices
-	case f.Failure != nil:
-		c.ForgetAt = f.Failure.At.Add(Memory)
-	case c.ForgetAt.IsZero():
+	if !c.Exists() {
 		c.ForgetAt = now.Add(day) // most payments never had a failure
 	}
 	switch {
-	case c.Closed, c.Paid && f.Kind != closed:
-	case f.Kind == closed, f.Kind == paid && c.Issued == 0:
-		c = c.close()
-	case f.Kind == paid:
-		c = c.withoutMail()
-		c.Paid, c.Awaiting, c.NewsAt = true, false, earliest(f.At, now)
-	case f.Kind == contactGiven:
-		if !f.At.Before(c.ContactAt) {
-			c.Contact, c.ContactAt = f.Contact, f.At
+	case c.Final:
+	case f.Kind == closed, f.Failure != nil && f.Failure.At.Before(r.Since.Add(-shelfLife)): // history that is read for the first time
+		c.Final, c.ForgetAt = true, latest(c.ForgetAt, f.forgetAt())
+		return c.close()
+	case f.Failure != nil:
+		return c.opened(f)
+	case f.Kind == contactGiven && (!c.Closed || c.Returnable):
+		return c.withContact(f)
+	case f.Kind == billed && len(c.Subscriptions) < mostListed:
+		c.Subscriptions = with(c.Subscriptions, f.SubscriptionID)
+	case f.Kind == ignored && c.Failure == nil && c.Contact != nil:
+		c.ForgetAt = latest(c.ForgetAt, earliest(c.ContactAt, now).Add(Memory))
+	case f.Kind == held:
+		c.Holds, c.NextAttemptAt = with(c.Holds, f.Hold), time.Time{}
+	case f.Kind == released:
+		c.Holds = slices.DeleteFunc(slices.Clone(c.Holds), func(hold schemas.Reason) bool { return hold == f.Hold })
+		c.NextAttemptAt = f.NextAttemptAt
+	case f.Kind == returned:
+		if c.HeardReturn, c.Claimed = true, false; c.Sequence == 0 {
+			c.ForgetAt = now.Add(Memory) // its failure may be yet to come
 		}
-	case f.Kind == started && f.Failure.At.Before(r.Since.Add(-shelfLife)):
-		c = c.close() // history that intake is reading for the first time
-	case f.Kind == started:
-		c.Failure, c.NextAttemptAt, c.NewsAt, c.RemindedTo = f.Failure, f.NextAttemptAt, f.At, f.At
-	case f.Kind == asked:
-		c.Action, c.Message, c.NewsAt = f.Action, f.Message, f.At
-	default:
+	case f.Kind == paid && f.Sequence == 0:
+		c.Claimed = !c.HeardReturn
+	case f.Kind == overpaid: // no thanks: money is due back
+		c.Returnable = c.Returnable || f.Debit
+		return c.close()
+	case c.open():
+		return c.followed(f, now)
+	}
+	return c
+}
+
+// forgetAt is when a case that the fact opens is forgotten; zero if it opens none.
+func (f Fact) forgetAt() time.Time {
+	switch {
+	case f.Failure == nil:
+		return time.Time{}
+	case f.Kind == returned:
+		return f.At.Add(Memory)
+	}
+	return f.Failure.At.Add(Memory)
+}
+
+// opened starts the notices, or starts them over.
+func (c Case) opened(f Fact) Case {
+	c = c.withoutNews().withoutMail()
+	if f.Kind == returned {
+		c.ReturnedAt, c.HeardReturn, c.Claimed = f.At, true, false
+	}
+	c.Closed, c.Paid, c.Returnable, c.IssuedBefore, c.OffThrough = false, false, false, c.Issued, c.IssuedAt
+	c.Failure, c.NextAttemptAt, c.NewsAt, c.RemindedTo, c.ForgetAt = f.Failure, f.NextAttemptAt, f.At, f.At, f.forgetAt()
+	return c
+}
+
+// followed returns an open case after an event of its chain.
+func (c Case) followed(f Fact, now time.Time) Case {
+	switch f.Kind {
+	case paid:
+		if c.Returnable = f.Debit; !c.told() {
+			return c.close()
+		}
+		c = c.withAmount(cmp.Or(f.Amount, c.Failure.Amount)).withoutNews().withoutMail()
+		c.Paid, c.NewsAt = true, earliest(f.At, now)
+	case owed:
+		return c.withAmount(f.Amount)
+	case attempted, awaiting:
 		c.Awaiting, c.NextAttemptAt = f.Kind == awaiting, f.NextAttemptAt
 		if f.NewMethod {
 			c.Action, c.Message = "", "" // they were about the old method
 		}
 	}
-	return r.plan(c, now)
-}
-
-// CallsOff reports whether a fact has just ended a case whose notices may still be on their way.
-func CallsOff(f Fact, before, after Case, now time.Time) bool {
-	ended := (after.Closed || after.Paid) && !before.Closed && !before.Paid
-	return ended && (f.InvoiceID == "" || now.Sub(before.IssuedAt) < shelfLife)
-}
-
-// close keeps only what recognises a repeated event, and so drops the contact.
-func (c Case) close() Case { return Case{Closed: true, Sequence: c.Sequence, ForgetAt: c.ForgetAt} }
-
-// plan sets WakeAt, never before now: the caller proves that it has heard of every closing event up to that time.
-func (r Rules) plan(c Case, now time.Time) Case {
-	c.WakeAt = c.ForgetAt
-	if c.Failure != nil && !c.Awaiting {
-		c.WakeAt = earliest(c.WakeAt, c.NewsAt)
-		for _, after := range r.Reminders {
-			if at := c.Failure.At.Add(after); at.After(c.RemindedTo) {
-				c.WakeAt = earliest(c.WakeAt, at)
-			}
-		}
-	}
-	if c.WakeAt.Before(now) {
-		c.WakeAt = now
+	if f.Action != "" {
+		c.Action, c.Message, c.NewsAt = f.Action, f.Message, f.At
 	}
 	return c
 }
 
-// earliest passes over a zero time.
-func earliest(a, b time.Time) time.Time {
-	if a.IsZero() || !b.IsZero() && b.Before(a) {
-		return b
+// review draws the consequences of a change to an invoice's case, or to its subscriptions.
+func (r Rules) review(cases Cases, key chain.Key, was, c Case, now time.Time) Case {
+	if c.Failure != nil {
+		c.Cancelled = cancelled(cases, key.Customer, c)
 	}
-	return a
+	if was.open() && (!c.open() || c.notOwed() || c.Failure.Amount < was.Failure.Amount) {
+		c.OffThrough = c.IssuedAt
+	}
+	switch {
+	case c.Paid && (c.Cancelled || c.Failure.Amount <= 0):
+		c = c.close()
+	case c.muted():
+		c.MailAt = time.Time{}
+	case was.muted() && c.open():
+		if c.UnmutedAt = now; !c.told() {
+			c.RemindedTo = now // the first notice comes first
+		}
+		if c.Mail != nil {
+			c.Mail, c.MailAt = new(*c.Mail), now
+			c.Mail.ExpiresAt = now.Add(shelfLife)
+		}
+	}
+	return r.plan(c, now)
+}
+
+// plan sets WakeAt, never before now: the caller proves that it has heard of every closing event up to that time.
+func (r Rules) plan(c Case, now time.Time) Case {
+	c.WakeAt = c.ForgetAt
+	if c.Failure != nil && !c.Awaiting && !c.muted() {
+		c.WakeAt = earliest(c.WakeAt, c.NewsAt)
+		for _, after := range r.Reminders {
+			if at := c.openedAt().Add(after); at.After(c.RemindedTo) {
+				c.WakeAt = earliest(c.WakeAt, at)
+			}
+		}
+	}
+	c.WakeAt = latest(c.WakeAt, now)
+	return c
+}
+
+// keptFrom makes a subscription's or a customer's case outlast those of the invoices that it bears on.
+func (c Case) keptFrom(now time.Time) Case {
+	c.WakeAt, c.ForgetAt = now.Add(Memory), now.Add(Memory)
+	return c
 }
