@@ -113,7 +113,7 @@ func TestStateFromANewerReleaseStopsTheProcess(t *testing.T) {
 	r := rig.New(t)
 	r.Run(processor.Charger).Stop()
 	key := wire.StateKey(chain.Key{Customer: "cus_1", Kind: chain.KindInvoice, ID: "in_1"})
-	r.Produce(&kgo.Record{Topic: r.Name(topics.State), Key: key, Value: bytes.Repeat([]byte{3}, 40)})
+	r.Produce(&kgo.Record{Topic: r.Name(topics.State), Key: key, Value: bytes.Repeat([]byte{4}, 40)})
 	if err := refusal(r); !errors.Is(err, wire.ErrNewer) {
 		t.Errorf("stopped with %v", err)
 	}

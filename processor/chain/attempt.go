@@ -14,9 +14,12 @@ const (
 )
 
 func (s *step) startAttempt(inv *invoice, due, end time.Time) {
+	if s.policies.InvoiceIDsPerCustomer() {
+		inv.useOwnKeys()
+	}
 	inv.Ordinal++
 	a := &attempt{
-		Ordinal: inv.Ordinal, At: s.now, Trigger: schemas.ReasonRetry, Method: inv.NewMethod,
+		Ordinal: inv.Ordinal, At: s.now, Trigger: schemas.ReasonRetry, Amount: inv.Amount, Method: inv.NewMethod,
 		PreviousAt: inv.DeclinedAt, PreviousCategory: inv.LastCategory,
 	}
 	// If both kinds are due, one charge serves for both.
@@ -51,9 +54,9 @@ func (s *step) ask(inv *invoice, call Call, sendBy time.Time) *Request {
 	a, f := inv.Attempt, inv.Failure
 	a.AskedAt, a.AskAt, a.Waiting, a.Unseen = s.now, s.now.Add(s.patience), true, false
 	return s.request(inv, call, sendBy, gateway.Charge{
-		AttemptID: AttemptID(f.InvoiceID, a.Ordinal), Attempt: a.Ordinal, AttemptAt: a.At,
+		AttemptID: inv.attemptID(a.Ordinal), Attempt: a.Ordinal, AttemptAt: a.At,
 		CustomerID: f.CustomerID, SubscriptionID: f.SubscriptionID, InvoiceID: f.InvoiceID,
-		Amount: f.Amount, Currency: f.Currency, PaymentMethodID: orZero(inv.methodOr(a.Method)).ID, Metadata: f.Metadata,
+		Amount: a.Amount, Currency: f.Currency, PaymentMethodID: orZero(inv.methodOr(a.Method)).ID, Metadata: f.Metadata,
 	})
 }
 
@@ -106,13 +109,13 @@ func (s *step) chase(inv *invoice) {
 // mayResend holds a second sending of an attempt to every rule that a first one must meet.
 func (s *step) mayResend(inv *invoice) (end time.Time, ok bool) {
 	a, p := inv.Attempt, s.policy(inv)
-	if !inv.Open || inv.CollectedBy != "" || !p.Enabled || !sameDetails(a.Method, inv.NewMethod) ||
-		s.blocked(inv, p) || inv.ineligible(p) != "" {
+	if !inv.Open && !s.collectible(inv) || len(inv.Held) > 0 || inv.CollectedBy != "" || !p.Enabled || a.Amount != inv.Amount ||
+		!sameDetails(a.Method, inv.NewMethod) || s.blocked(inv, p) || s.removed(inv) || inv.ineligible(p) != "" {
 		return end, false
 	}
 	c := s.card(inv).clone()
 	c.unreserve(a.SentAt)
-	end = p.WindowEnd(inv.Failure, inv.method())
+	end = s.lastChance(inv, p, a.Trigger != schemas.ReasonRetry)
 	return end, s.spent(inv, p, end) == "" && !p.FreeAt(inv.method(), c.Uses, latest(s.now, c.NotBefore)).After(s.now)
 }
 
@@ -127,7 +130,7 @@ func (s *step) abandon(inv *invoice) {
 	s.attemptCard(inv).unreserve(a.SentAt)
 	s.emitAttempt(inv, a, schemas.RecoveryAttemptSkipped, schemas.ReasonNotSent,
 		"The gateway never executed the attempt, and it may no longer be sent.")
-	if a.Trigger != schemas.ReasonRetry && inv.Extra == "" && inv.Open {
+	if a.Trigger != schemas.ReasonRetry && inv.Extra == "" && (inv.Open || s.collectible(inv)) {
 		inv.Extra, inv.ExtraAt = a.Trigger, s.now
 	}
 	s.resolve(inv)
@@ -138,6 +141,7 @@ func (s *step) resolve(inv *invoice) {
 	inv.Attempt = nil
 	s.save(inv.key)
 	s.announcePayment(inv)
+	s.matchReversals(inv)
 	s.advance(inv)
 }
 

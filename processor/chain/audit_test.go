@@ -193,7 +193,12 @@ func (a *audit) ended(ledger map[string]gateway.Result) {
 		a.require(captures[id] == 0 || recovered+overpaid > 0, "the capture of %s is not reported", id)
 		a.require(captures[id] == 0 || !a.settled[id] || overpaid == 1, "%s was collected twice, unseen", id)
 		a.require(captures[id] == 1 || overpaid == 0, "%s is reported as overpaid without a capture", id)
-		unpaid[subOf[id]] = unpaid[subOf[id]] || started && captures[id] == 0 && !a.settled[id]
+		overtaken := false
+		for other, f := range a.first {
+			paid := a.count(other, schemas.RecoveryRecovered) > 0
+			overtaken = overtaken || paid && subOf[other] == subOf[id] && f.InvoiceCreatedAt.Sub(a.first[id].OccurredAt) >= 12*time.Hour
+		}
+		unpaid[subOf[id]] = unpaid[subOf[id]] || started && captures[id] == 0 && !a.settled[id] && !overtaken
 	}
 	for id, last := range a.status {
 		a.require(!a.cancelled[id] || last.Status == schemas.StatusCancelled, "the cancelled %s is %s", id, last.Status)

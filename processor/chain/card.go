@@ -49,7 +49,7 @@ func (s *step) link(owner Key, m *schemas.PaymentMethod) {
 		c.NotBefore, c.MarkedAt, c.Never = latest(c.NotBefore, byID.NotBefore), latest(c.MarkedAt, byID.MarkedAt), c.Never || byID.Never
 		c.RefreshedAt = latest(c.RefreshedAt, byID.RefreshedAt)
 	}
-	*byID = card{Fingerprint: m.Fingerprint, Never: byID.Never}
+	*byID = card{Fingerprint: m.Fingerprint, Never: byID.Never, AddedAt: byID.AddedAt, RemovedAt: byID.RemovedAt}
 }
 
 func cardID(m *schemas.PaymentMethod) string {
@@ -104,8 +104,23 @@ func (inv *invoice) methodOf(f *schemas.PaymentFailed) *schemas.PaymentMethod {
 	return f.PaymentMethod
 }
 
+// namesAnother reports whether m is certainly not the chain's method.
+func (s *step) namesAnother(inv *invoice, m *schemas.PaymentMethod) bool {
+	own := inv.method()
+	if m == nil || own == nil || sameMethod(m, own) {
+		return false
+	}
+	differs := m.ID != "" && own.ID != "" || m.Fingerprint != "" && own.Fingerprint != ""
+	return differs && s.cardKey(inv.key, m) != s.cardKey(inv.key, own)
+}
+
+func (s *step) isDebit(inv *invoice, m *schemas.PaymentMethod) bool {
+	_, isDebit := s.policy(inv).DebitRetries(m)
+	return isDebit
+}
+
 func (s *step) countDebit(inv *invoice, m *schemas.PaymentMethod) {
-	if _, isDebit := s.policy(inv).DebitRetries(m); isDebit {
+	if s.isDebit(inv, m) {
 		counts := map[string]int{}
 		maps.Copy(counts, inv.Debits)
 		counts[m.ID]++
@@ -168,7 +183,7 @@ func (c *card) expiry(now time.Time) time.Time {
 	if c.Never {
 		return time.Time{}
 	}
-	if c.Fingerprint != "" {
+	if c.Fingerprint != "" || !c.RemovedAt.IsZero() {
 		return now.Add(2 * memory) // the longest chain, and then the longest mark
 	}
 	if n := len(c.Uses.Declines); n > 0 {

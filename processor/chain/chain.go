@@ -1,4 +1,5 @@
-// Package chain is the state machine that recovers invoices. A chain is the recovery of one invoice.
+// Package chain is the state machine that recovers invoices. A debt is what an invoice owes, and a chain is a schedule
+// of attempts to collect it.
 //
 // It does no I/O and reads no clock: state, an input and the time go in, and a list of effects comes out. Any input
 // may be repeated or late without harm. The service, plan and simulate all run this code.
@@ -19,6 +20,8 @@ const (
 	day = 24 * time.Hour
 	// memory is how long a settled invoice is remembered, and so the age beyond which a failure is ignored.
 	memory = 90 * day
+	// recoveredMemory is longer, since a card payment can be disputed for 120 days.
+	recoveredMemory = 130 * day
 	// windowGrace lets an attempt that was due inside the window be sent a little late.
 	windowGrace = time.Minute
 )
@@ -161,6 +164,8 @@ type Effects struct {
 	Requests []Request
 	// UnknownCodes counts the new declines that the classifier did not know.
 	UnknownCodes int
+	// UnplacedReturns counts the returned payments of invoices that have had no failure, and so no amount to collect.
+	UnplacedReturns int
 	// Traceparent is the trace context for the events and statuses.
 	Traceparent string
 }
@@ -176,23 +181,41 @@ func (m *Machine) Apply(state State, in Input, now time.Time) Effects {
 		s.result(in.Result)
 	case in.Command != nil:
 		s.command(in.Command)
-	case in.Event == nil:
-	case in.Event.Failed != nil:
-		s.failed(in.Event.Failed)
-	case in.Event.Succeeded != nil:
-		s.succeeded(in.Event.Succeeded)
-	case in.Event.Voided != nil:
-		s.voided(in.Event.Voided)
-	case in.Event.Cancelled != nil:
-		s.cancelled(in.Event.Cancelled)
-	case in.Event.MethodUpdated != nil:
-		s.methodUpdated(in.Event.MethodUpdated)
+	case in.Doubt != nil:
+		s.doubted(in.Doubt)
+	case in.Event != nil:
+		s.event(in.Event)
 	}
 	return s.end()
 }
 
+func (s *step) event(e *schemas.Input) {
+	switch {
+	case e.Failed != nil:
+		s.failed(e.Failed)
+	case e.Succeeded != nil:
+		s.succeeded(e.Succeeded)
+	case e.Voided != nil:
+		s.void(s.invoice(e.Voided.CustomerID, e.Voided.InvoiceID))
+	case e.InvoiceUpdated != nil:
+		s.invoiceUpdated(e.InvoiceUpdated)
+	case e.Reversed != nil:
+		s.reversed(e.Reversed)
+	case e.Cancelled != nil:
+		s.subscriptionCancelled(e.Cancelled)
+	case e.Paused != nil:
+		s.subscriptionPaused(e.Paused)
+	case e.Resumed != nil:
+		s.subscriptionResumed(e.Resumed)
+	case e.MethodUpdated != nil:
+		s.methodUpdated(e.MethodUpdated)
+	case e.MethodRemoved != nil:
+		s.methodRemoved(e.MethodRemoved)
+	}
+}
+
 // Release decides a ready chain afresh, and makes its Request if it still has one. The caller must first have applied
-// every payment, void and cancellation that it could know of.
+// every event that it could know of which may end or lower a charge.
 func (m *Machine) Release(state State, w Wake, now time.Time) Effects {
 	s := m.begin(state, now)
 	s.released = true

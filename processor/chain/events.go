@@ -13,7 +13,7 @@ import (
 func (s *step) emit(inv *invoice, kind schemas.EventType, reason schemas.Reason, why string) *schemas.RecoveryEvent {
 	e := s.emitAbout(inv, inv.Failure, kind, reason, why)
 	e.FirstCode, e.FirstCategory = orZero(inv.Failure.Decline).Code, inv.FirstCategory
-	e.AttemptsMade, e.StoppedAs, e.CollectedBy = inv.Made, inv.StoppedAs, inv.CollectedBy
+	e.Amount, e.AttemptsMade, e.StoppedAs, e.CollectedBy = inv.Amount, inv.Made, inv.StoppedAs, inv.CollectedBy
 	describeMethod(e, inv.method())
 	s.effects.Traceparent = cmp.Or(s.effects.Traceparent, inv.Traceparent)
 	return e
@@ -42,7 +42,7 @@ func (s *step) emitAttempt(inv *invoice, a *attempt, kind schemas.EventType, rea
 		why += " The operator's note: " + strconv.Quote(inv.Note) + "."
 	}
 	e := s.emit(inv, kind, reason, why)
-	e.Attempt, e.AttemptID, e.Trigger = a.Ordinal, AttemptID(inv.key.ID, a.Ordinal), a.Trigger
+	e.Attempt, e.AttemptID, e.Trigger, e.Amount = a.Ordinal, inv.attemptID(a.Ordinal), a.Trigger, a.Amount
 	if a.At.IsZero() {
 		return e // an attempt that was resolved earlier, of which only the ordinal is kept
 	}
@@ -58,17 +58,16 @@ func describeMethod(e *schemas.RecoveryEvent, method *schemas.PaymentMethod) {
 }
 
 // cause returns this step's event that the chain's next move follows from, if there is one.
-func (s *step) cause(inv *invoice) *schemas.RecoveryEvent {
-	for i := len(s.effects.Events) - 1; i >= 0; i-- {
-		e := &s.effects.Events[i]
-		if e.InvoiceID != inv.key.ID {
-			break
-		}
-		if e.Type == schemas.RecoveryStarted || e.Type == schemas.RecoveryAttemptFailed || e.Type == schemas.RecoveryAttemptSkipped {
+func (s *step) cause(inv *invoice) (found *schemas.RecoveryEvent) {
+	for i := len(s.effects.Events) - 1; i >= 0 && s.effects.Events[i].InvoiceID == inv.key.ID; i-- {
+		switch e := &s.effects.Events[i]; e.Type {
+		case schemas.RecoveryStarted, schemas.RecoveryAttemptFailed, schemas.RecoveryAttemptSkipped, schemas.RecoveryReversed, schemas.RecoveryReleased:
 			return e
+		case schemas.RecoveryAmountChanged:
+			found = cmp.Or(found, e)
 		}
 	}
-	return nil
+	return found
 }
 
 // explain says, on the event that led to it, what the chain does next.
@@ -90,14 +89,16 @@ func (s *step) announce(inv *invoice, nextAttempt time.Time) {
 }
 
 // tellCustomer says, once, what the customer must do if retrying alone is unlikely to be enough.
-func (s *step) tellCustomer(inv *invoice, p *policy.Policy, blocked bool) {
+func (s *step) tellCustomer(inv *invoice, p *policy.Policy) {
 	class := s.classify(inv, p)
 	action, message, reason := class.Action, class.Message, schemas.ReasonPaymentFailed
-	if blocked {
+	if s.blocked(inv, p) {
 		reason = schemas.ReasonHardDecline
 		if class.Verdict != schemas.VerdictHard || action == "" {
 			action, message = schemas.ActionUpdateMethod, "This payment method cannot be charged. Please use another."
 		}
+	} else if s.removed(inv) {
+		action, message, reason = schemas.ActionUpdateMethod, "Your payment method has been removed. Please add another.", schemas.ReasonMethodRemoved
 	} else if inv.decline() == nil || class.Category != schemas.CategoryExpired && action != schemas.ActionAuthenticate {
 		return
 	}

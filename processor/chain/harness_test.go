@@ -68,6 +68,16 @@ func (h *harness) OpenInvoices(string) (ids []string) {
 	return ids
 }
 
+func (h *harness) Invoices(string) (ids []string) {
+	for key := range h.stored {
+		if key.Kind == chain.KindInvoice {
+			ids = append(ids, key.ID)
+		}
+	}
+	slices.Sort(ids)
+	return ids
+}
+
 // waiting returns a wake-up for every chain that needs one, soonest first.
 func (h *harness) waiting() (wakes []chain.Wake) {
 	for key, value := range h.stored {

@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
@@ -17,6 +18,17 @@ func AttemptID(invoiceID string, ordinal int) string {
 	return derive("att_", invoiceID, strconv.Itoa(ordinal))
 }
 
+// attemptID is AttemptID, unless the invoice's id is known to be shared with another customer's.
+func (inv *invoice) attemptID(ordinal int) string {
+	if inv.OwnKeysFrom > 0 && ordinal >= inv.OwnKeysFrom {
+		return derive("att_", inv.key.Customer, inv.key.ID, strconv.Itoa(ordinal))
+	}
+	return AttemptID(inv.key.ID, ordinal)
+}
+
+// useOwnKeys changes no key that has been used.
+func (inv *invoice) useOwnKeys() { inv.OwnKeysFrom = cmp.Or(inv.OwnKeysFrom, inv.Ordinal+1) }
+
 func derive(prefix string, parts ...string) string {
 	text := make([]byte, 0, 256)
 	for _, part := range parts {
@@ -29,7 +41,7 @@ func derive(prefix string, parts ...string) string {
 // ordinalOf returns which of the invoice's attempts has this id, or zero if none does.
 func (inv *invoice) ordinalOf(attemptID string) int {
 	for ordinal := inv.Ordinal; ordinal > 0 && attemptID != ""; ordinal-- {
-		if AttemptID(inv.key.ID, ordinal) == attemptID {
+		if inv.attemptID(ordinal) == attemptID {
 			return ordinal
 		}
 	}
@@ -68,4 +80,11 @@ func (s *seen) newest() time.Time {
 		return time.Time{}
 	}
 	return s.Events[len(s.Events)-1].At
+}
+
+func (s *seen) oldest() time.Time {
+	if len(s.Events) == 0 || !s.Floor.IsZero() {
+		return s.Floor
+	}
+	return s.Events[0].At
 }

@@ -14,9 +14,14 @@ func (m Memory) Get(key Key) Record {
 
 // OpenInvoices implements State.
 func (m Memory) OpenInvoices(customerID string) []string {
+	return slices.DeleteFunc(m.Invoices(customerID), func(id string) bool { return m.Get(Key{customerID, KindInvoice, id}).WakeAt.IsZero() })
+}
+
+// Invoices returns the ids of all the customer's invoices.
+func (m Memory) Invoices(customerID string) []string {
 	var ids []string
-	for key, r := range m[customerID] {
-		if !r.WakeAt.IsZero() {
+	for key := range m[customerID] {
+		if key.Kind == KindInvoice {
 			ids = append(ids, key.ID)
 		}
 	}

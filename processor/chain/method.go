@@ -45,15 +45,18 @@ func (s *step) methodUpdated(u *schemas.PaymentMethodUpdated) {
 	s.link(key, &u.PaymentMethod)
 	s.editCard(s.cardKey(key, &u.PaymentMethod)).refresh(u.OccurredAt, u.OccurredAt)
 
-	var ids []string
-	if key.Kind == KindCustomer {
-		ids = s.state.OpenInvoices(u.CustomerID)
-	} else {
-		sub := s.subscription(u.CustomerID, u.SubscriptionID)
-		ids = slices.Concat(sub.Unpaid, sub.OneOffs)
+	if token := s.editCard(idKey(key, &u.PaymentMethod)); !u.Ahead(s.now) {
+		token.AddedAt = latest(token.AddedAt, u.OccurredAt)
 	}
-	for _, id := range ids {
-		if inv := s.invoice(u.CustomerID, id); inv.Open && s.takes(inv, method, u.Slot) {
+
+	var debts []*invoice
+	if key.Kind == KindCustomer {
+		debts = s.debtsOfCustomer(u.CustomerID)
+	} else {
+		debts = s.debtsOf(u.CustomerID, u.SubscriptionID)
+	}
+	for _, inv := range debts {
+		if (inv.Open || s.collectible(inv)) && s.takes(inv, method, u.Slot) {
 			s.switchMethod(inv, method, u.Slot)
 			s.advance(inv)
 		}
@@ -61,10 +64,49 @@ func (s *step) methodUpdated(u *schemas.PaymentMethodUpdated) {
 	*place = method // last, because the old content tells which slot failed
 }
 
+// debtsOfCustomer opens only the outstanding ones of a customer's invoices, which may be very many.
+func (s *step) debtsOfCustomer(customerID string) (debts []*invoice) {
+	list := s.state.OpenInvoices
+	if all, ok := s.state.(interface{ Invoices(string) []string }); ok {
+		list = all.Invoices
+	}
+	for _, id := range list(customerID) {
+		if stored := s.state.Get(Key{customerID, KindInvoice, id}).Invoice; stored != nil && stored.clone().outstanding() {
+			debts = append(debts, s.invoice(customerID, id))
+		}
+	}
+	return debts
+}
+
+func (s *step) methodRemoved(e *schemas.PaymentMethodRemoved) {
+	key := idKey(Key{Customer: e.CustomerID}, &e.PaymentMethod)
+	if !e.OccurredAt.After(s.open(key).Card.RemovedAt) {
+		return
+	}
+	s.editCard(key).RemovedAt = e.OccurredAt
+	for _, inv := range s.debtsOfCustomer(e.CustomerID) {
+		if inv.Open && orZero(inv.method()).ID == e.PaymentMethod.ID && s.removed(inv) {
+			s.adoptNewerMethod(inv)
+			s.advance(inv)
+		}
+	}
+}
+
+// removed reports whether the chain's method has been removed, and not added again.
+func (s *step) removed(inv *invoice) bool { return s.isRemoved(inv.key, inv.method()) }
+
+func (s *step) isRemoved(owner Key, m *schemas.PaymentMethod) bool {
+	if m == nil || m.ID == "" {
+		return false
+	}
+	token := s.open(idKey(owner, m)).Card
+	return !token.RemovedAt.IsZero() && !token.AddedAt.After(token.RemovedAt)
+}
+
 // adoptNewerMethod finds an update that happened after the failure but arrived before it.
 func (s *step) adoptNewerMethod(inv *invoice) {
 	for _, slot := range slotOrder {
-		if m := s.stored(inv, slot); m != nil && s.takes(inv, m, slot) {
+		if m := s.stored(inv, slot); m != nil && s.takes(inv, m, slot) && (s.removed(inv) || inv.NewMethod == nil || m.At.After(inv.NewMethod.At)) {
 			s.switchMethod(inv, m, slot)
 			return
 		}
@@ -78,7 +120,7 @@ func (s *step) takes(inv *invoice, m *storedMethod, slot schemas.Slot) bool {
 		return false // the failure came after it
 	}
 	failed, known := s.failedRank(inv)
-	return rank(slot) <= failed || same && !known
+	return !s.isRemoved(inv.key, &m.PaymentMethod) && (rank(slot) <= failed || same && !known || s.removed(inv))
 }
 
 // failedRank is the priority of the slot that the chain's method came from. A failure need not say, so it is the slot

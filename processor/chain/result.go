@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/recoup/recoup/classifier"
 	"github.com/recoup/recoup/processor/gateway"
 	"github.com/recoup/recoup/schemas"
 )
@@ -56,7 +57,7 @@ func backoff(tries int, longest time.Duration) time.Duration {
 func (s *step) answered(inv *invoice, attemptID string, r gateway.Result) {
 	ordinal, a := inv.ordinalOf(attemptID), inv.Attempt
 	if ordinal > 0 && r.Status == gateway.Succeeded {
-		s.captured(inv, ordinal, r.ChargeID)
+		s.captured(inv, ordinal, r.ChargeID, time.Time{})
 		return
 	}
 	if a == nil || a.Ordinal != ordinal {
@@ -73,11 +74,11 @@ func (s *step) answered(inv *invoice, attemptID string, r gateway.Result) {
 		if !inv.Open {
 			s.emitAttempt(inv, a, schemas.RecoveryAttemptSkipped, schemas.ReasonNotSent, "The gateway charged nothing: the invoice is no longer payable.")
 		}
-		if r.Status == gateway.AlreadyPaid {
-			s.paid(inv, &payment{At: s.now, MayBeEcho: true})
-		} else if inv.Open {
-			s.stop(inv, schemas.ReasonNotEligible,
+		if p := (payment{At: s.now, PaidAt: s.now, MayBeEcho: true}); r.Status != gateway.AlreadyPaid {
+			s.exclude(inv, schemas.ReasonNotEligible,
 				"The gateway will not charge the invoice: "+cmp.Or(r.Detail, "it is no longer payable")+".")
+		} else if !inv.paid() {
+			s.paid(inv, p)
 		}
 	}
 	s.resolve(inv)
@@ -85,18 +86,14 @@ func (s *step) answered(inv *invoice, attemptID string, r gateway.Result) {
 
 func (s *step) attemptDeclined(inv *invoice, d *schemas.Decline) {
 	a := inv.Attempt
-	class := s.policy(inv).Classify(d, inv.methodOr(a.Method))
-	s.count(class)
-	s.heed(inv, inv.methodOr(a.Method), class, a.At, s.now)
-	inv.Declined = &declinedAttempt{a.Ordinal, a.Method, a.At, s.now, orZero(d)}
+	class := s.noteDecline(inv, a.Method, d, a.At)
+	inv.Declined = &declinedAttempt{a.Ordinal, a.Method, a.At, s.now, orZero(d), a.Amount}
 	inv.Made++
 	e := s.emitAttempt(inv, a, schemas.RecoveryAttemptFailed, "", declined("The attempt", class))
 	e.Decline, e.Verdict, e.Category = d, class.Verdict, class.Category
-
-	inv.DeclinedAt, inv.LastCategory = a.SentAt, class.Category
-	s.countDebit(inv, inv.methodOr(a.Method))
-	if sameDetails(a.Method, inv.NewMethod) && !inv.Blocked {
-		inv.Decline, inv.Blocked = new(orZero(d)), class.Verdict == schemas.VerdictHard
+	inv.DeclinedAt, inv.Spared = a.SentAt, false
+	if s.collectible(inv) && len(inv.Held) == 0 {
+		s.tellCustomer(inv, s.policy(inv))
 	}
 	switch {
 	case a.Slot == nil:
@@ -107,12 +104,25 @@ func (s *step) attemptDeclined(inv *invoice, d *schemas.Decline) {
 	}
 }
 
+// noteDecline counts a decline or a return against the method that was tried, which the chain may since have left.
+func (s *step) noteDecline(inv *invoice, tried *storedMethod, d *schemas.Decline, triedAt time.Time) classifier.Result {
+	method := inv.methodOr(tried)
+	class := s.policy(inv).Classify(d, method)
+	s.count(class)
+	s.heed(inv, method, class, triedAt, s.now)
+	s.countDebit(inv, method)
+	if inv.LastCategory = class.Category; sameDetails(tried, inv.NewMethod) && !inv.Blocked {
+		inv.Decline, inv.Blocked = new(orZero(d)), class.Verdict == schemas.VerdictHard
+	}
+	return class
+}
+
 // declinedAgain takes a second report of the last decline. It counts for nothing, but may forbid what the first did not.
 func (s *step) declinedAgain(inv *invoice, d *schemas.Decline) {
 	last := inv.Declined
 	class := s.policy(inv).Classify(d, inv.methodOr(last.Method))
 	s.heed(inv, inv.methodOr(last.Method), class, last.At, last.HeardAt)
-	if class.Verdict == schemas.VerdictHard && !inv.Blocked && inv.Open && sameDetails(last.Method, inv.NewMethod) {
+	if class.Verdict == schemas.VerdictHard && !inv.Blocked && inv.outstanding() && sameDetails(last.Method, inv.NewMethod) {
 		inv.Decline, inv.Blocked = d, true
 		s.save(inv.key)
 		s.advance(inv)

@@ -24,9 +24,16 @@ func (s *step) wake(w Wake) {
 
 // advance does whatever the chain's state calls for now, and sets when to look again.
 func (s *step) advance(inv *invoice) {
+	if len(inv.Held) > 0 {
+		s.review(inv, "")
+	}
 	switch {
 	case inv.Attempt != nil:
 		s.chase(inv)
+	case len(inv.Held) > 0:
+		s.wait(inv)
+	case !inv.Open && inv.Extra != "":
+		s.collect(inv, s.policy(inv))
 	case !inv.Open:
 		s.watch(inv, time.Time{})
 	case inv.CollectedBy != "":
@@ -73,7 +80,7 @@ func (s *step) observe(inv *invoice) {
 	s.explain(inv, inv.CollectedBy+" retries this invoice itself, so recoup does not charge it as well.")
 	inv.Next, inv.Extra = nil, ""
 	if s.blocked(inv, s.policy(inv)) {
-		s.tellCustomer(inv, s.policy(inv), true)
+		s.tellCustomer(inv, s.policy(inv))
 	}
 	s.sleep(inv, end)
 }
@@ -89,18 +96,20 @@ func (s *step) decide(inv *invoice, p *policy.Policy) {
 		s.stop(inv, schemas.ReasonNotEligible, "The invoice is not retried: "+why+".")
 		return
 	}
-	if s.wantsUpdater(inv, p) && s.askUpdater(inv) {
+	removed := s.removed(inv)
+	if !removed && s.wantsUpdater(inv, p) && s.askUpdater(inv) {
 		return
 	}
 	blocked := s.blocked(inv, p)
-	s.tellCustomer(inv, p, blocked)
+	s.tellCustomer(inv, p)
 	switch {
 	case blocked && !p.WaitForMethod:
 		s.stop(inv, schemas.ReasonHardDecline, "A hard decline ends the chain: "+s.whyBlocked(inv, p)+".")
 	case !p.Enabled:
 		s.stop(inv, schemas.ReasonRetriesDisabled, "Retries are switched off (policy.enabled).")
 	default:
-		s.follow(inv, p, blocked)
+		// A method is often removed just before its successor is added, so the chain waits whatever hard_decline says.
+		s.follow(inv, p, blocked || removed)
 	}
 }
 
@@ -109,20 +118,23 @@ func (inv *invoice) ineligible(p *policy.Policy) string {
 	if inv.NewMethod == nil {
 		d = new(orZero(d)) // the method was declined, if for no stated reason
 	}
-	return p.Ineligible(inv.Failure, inv.method(), d)
+	return p.Ineligible(inv.billed(inv.Failure), inv.method(), d)
 }
 
 func (s *step) whyBlocked(inv *invoice, p *policy.Policy) string {
 	if class := s.classify(inv, p); class.Verdict == schemas.VerdictHard {
 		return class.Why
 	}
+	if !s.blocked(inv, p) {
+		return "the payment method has been removed"
+	}
 	return "the same payment method had one before"
 }
 
 // follow makes the attempt that is due, or waits for the next, or ends a chain that has none left.
 func (s *step) follow(inv *invoice, p *policy.Policy, blocked bool) {
-	end := p.WindowEnd(inv.Failure, inv.method())
-	if why := s.spent(inv, p, end); why != "" {
+	end, last := s.lastChance(inv, p, false), s.lastChance(inv, p, inv.Extra != "")
+	if why := s.spent(inv, p, last); why != "" {
 		s.dropExtra(inv, schemas.ReasonExhausted, why)
 		inv.Next = nil
 		s.exhaust(inv, p, end, why)
@@ -131,8 +143,13 @@ func (s *step) follow(inv *invoice, p *policy.Policy, blocked bool) {
 	if blocked {
 		s.dropExtra(inv, schemas.ReasonAwaitingMethod, s.whyBlocked(inv, p))
 	}
-	s.checkExtra(inv, p, end)
-	whyNone := s.checkScheduled(inv, p, blocked)
+	s.checkExtra(inv, p, last)
+	whyNone := s.spent(inv, p, end)
+	if whyNone == "" {
+		whyNone = s.checkScheduled(inv, p, blocked)
+	} else {
+		inv.Next = nil
+	}
 
 	var due time.Time
 	if inv.Next != nil {
@@ -151,7 +168,7 @@ func (s *step) follow(inv *invoice, p *policy.Policy, blocked bool) {
 	if due.After(s.now) {
 		s.sleep(inv, due)
 	} else if s.mayRequest(inv) {
-		s.startAttempt(inv, due, end)
+		s.startAttempt(inv, due, s.lastChance(inv, p, inv.Extra != "" && !inv.ExtraAt.After(s.now)))
 	}
 }
 
@@ -215,8 +232,11 @@ func (s *step) checkScheduled(inv *invoice, p *policy.Policy, blocked bool) (why
 		case inv.Next.At.After(s.now):
 			return ""
 		case blocked:
-			s.emit(inv, schemas.RecoveryAttemptSkipped, schemas.ReasonAwaitingMethod,
-				"A scheduled attempt is skipped, because of the hard decline.")
+			why := "A scheduled attempt is skipped, because of the hard decline."
+			if !s.blocked(inv, p) {
+				why = "A scheduled attempt is skipped, because the payment method has been removed."
+			}
+			s.emit(inv, schemas.RecoveryAttemptSkipped, schemas.ReasonAwaitingMethod, why)
 			inv.spend(inv.Next.At, s.now)
 		case s.freeAt(inv, p, s.now).After(s.now):
 			s.emit(inv, schemas.RecoveryAttemptSkipped, schemas.ReasonNetworkLimit, putOff)
@@ -230,7 +250,7 @@ func (s *step) checkScheduled(inv *invoice, p *policy.Policy, blocked bool) (why
 func (s *step) situation(inv *invoice, p *policy.Policy) policy.Situation {
 	return policy.Situation{
 		Failure: inv.Failure, Method: inv.method(), Class: s.classify(inv, p),
-		Used: inv.Used, Previous: inv.Previous, Drift: inv.Drift,
+		Used: inv.Used, Previous: inv.Previous, Drift: inv.Drift, Restart: inv.Restart,
 	}
 }
 
@@ -276,12 +296,15 @@ func (s *step) exhaust(inv *invoice, p *policy.Policy, end time.Time, why string
 		s.sleep(inv, end)
 		return
 	}
-	// An end action may be a cancellation, which is final. Like a charge, it waits for payments that are on their way.
-	if p.EndStatus != "" && inv.Holds && !s.mayRequest(inv) {
+	// An end action may be a cancellation. Like a charge, it waits for payments that are on their way.
+	ends := p.EndStatus != "" && !inv.Spared && len(s.decidedBy(inv)) > 0
+	if ends && !s.mayRequest(inv) {
 		return
 	}
 	s.stop(inv, schemas.ReasonExhausted, "No attempt is left: "+why+".")
-	s.endAction(inv, p.EndStatus)
+	if ends {
+		s.endAction(inv, p.EndStatus)
+	}
 }
 
 func stamp(t time.Time) string { return t.UTC().Format(time.RFC3339) }

@@ -9,6 +9,9 @@ import (
 )
 
 // State is what the machine reads. The machine never changes a Record that it is given.
+//
+// A State should also have the method Invoices(customerID string) []string, which returns the ids of all the
+// customer's invoices. Without it, a method in a customer's slot misses the debts that are held or whose chains have ended.
 type State interface {
 	// Get returns a Record with only its Key set if there is none.
 	Get(Key) Record
@@ -62,15 +65,16 @@ type invoice struct {
 
 	Open      bool           `json:"open,omitempty"`
 	StoppedAs schemas.Reason `json:"stopped_as,omitempty"`
-	// Halted is an operator's stop that came before the failure.
+	// Halted is an operator's stop, which may come before the failure.
 	Halted bool `json:"halted,omitempty"`
-	// Holds is set while the invoice keeps its subscription from being active.
-	Holds  bool     `json:"holds,omitempty"`
-	Voided bool     `json:"voided,omitempty"`
-	Paid   *payment `json:"paid,omitempty"`
-	// Capture is recoup's own successful attempt.
-	Capture  *capture `json:"capture,omitempty"`
-	Overpaid bool     `json:"overpaid,omitempty"`
+	// Holds is set while the invoice is a subscription's debt, which is not forgotten.
+	Holds    bool `json:"holds,omitempty"`
+	Voided   bool `json:"voided,omitempty"`
+	Overpaid bool `json:"overpaid,omitempty"`
+	// Paid and Capture are only read, from format 1 or 2. Payments has taken their place.
+	Paid    *payment `json:"paid,omitempty"`
+	Capture *capture `json:"capture,omitempty"`
+	debt
 
 	// NewMethod replaces the failure's method.
 	NewMethod *storedMethod `json:"new_method,omitempty"`
@@ -89,6 +93,10 @@ type invoice struct {
 	Previous time.Time     `json:"previous,omitzero"`
 	Drift    time.Duration `json:"drift,omitempty"`
 	Next     *timing       `json:"next,omitempty"`
+	// Restart is when a returned payment began a new schedule.
+	Restart time.Time `json:"restart,omitzero"`
+	// Spared rules out the end action until an attempt has been declined: the last that was due was not refused.
+	Spared bool `json:"spared,omitempty"`
 	// Extra is the cause of an attempt outside the schedule, due at ExtraAt.
 	Extra   schemas.Reason `json:"extra,omitempty"`
 	ExtraAt time.Time      `json:"extra_at,omitzero"`
@@ -98,6 +106,8 @@ type invoice struct {
 	// Ordinal numbers the attempts; Made leaves out those that never reached the gateway.
 	Ordinal int `json:"ordinal,omitempty"`
 	Made    int `json:"made,omitempty"`
+	// OwnKeysFrom is the first ordinal whose key depends on the customer too; zero if none does.
+	OwnKeysFrom int `json:"own_keys_from,omitempty"`
 	// Debits counts the invoice's retries, by anyone, on each bank account.
 	Debits map[string]int `json:"debits,omitempty"`
 	Serial int            `json:"serial,omitempty"`
@@ -108,15 +118,6 @@ type invoice struct {
 
 	key    Key
 	wakeAt time.Time
-}
-
-// payment is one that is not known to be recoup's.
-type payment struct {
-	At        time.Time `json:"at"`
-	ChargeID  string    `json:"charge_id,omitempty"`
-	MayBeEcho bool      `json:"may_be_echo,omitempty"`
-	// Unannounced is set while the unresolved attempt may yet turn out to be this payment.
-	Unannounced bool `json:"unannounced,omitempty"`
 }
 
 type capture struct {
@@ -142,6 +143,7 @@ type attempt struct {
 	Ordinal int            `json:"ordinal"`
 	At      time.Time      `json:"at"`
 	Trigger schemas.Reason `json:"trigger"`
+	Amount  int64          `json:"amount,omitempty"`
 	// Slot is the scheduled attempt that a decline spends; nil for an extra one.
 	Slot *timing `json:"slot,omitempty"`
 	// Method is the invoice's NewMethod at the time, so that a resend has the same body.
@@ -169,13 +171,14 @@ type declinedAttempt struct {
 	At      time.Time       `json:"at"`
 	HeardAt time.Time       `json:"heard_at"`
 	Decline schemas.Decline `json:"decline"`
+	Amount  int64           `json:"amount,omitempty"`
 }
 
 type subscription struct {
 	Status    schemas.Status `json:"status,omitempty"`
 	Version   int64          `json:"version,omitempty"`
 	Cancelled bool           `json:"cancelled,omitempty"`
-	// Unpaid lists the invoices that hold the status, and OneOffs the open chains that do not.
+	// Unpaid lists the invoices that hold the status, and OneOffs the debts that do not.
 	Unpaid  []string `json:"unpaid,omitempty"`
 	OneOffs []string `json:"one_offs,omitempty"`
 	// Captured lists the last few invoices that recoup collected, which a late cancellation may have overtaken.
@@ -183,6 +186,21 @@ type subscription struct {
 	LastInvoice   string    `json:"last_invoice,omitempty"`
 	NextBillingAt time.Time `json:"next_billing_at,omitzero"`
 	Slots         slots     `json:"slots,omitzero"`
+
+	// Standing is the status that the debts alone would give, and EndedAt the time of the last end action.
+	Standing    schemas.Status `json:"standing,omitempty"`
+	EndedAt     time.Time      `json:"ended_at,omitzero"`
+	CancelledAt time.Time      `json:"cancelled_at,omitzero"`
+	PausedAt    time.Time      `json:"paused_at,omitzero"`
+	// Resumed lists the resumptions since CancelledAt, in order. Cancelled is set while there is none.
+	Resumed []time.Time `json:"resumed,omitempty"`
+	Changes seen        `json:"changes,omitzero"`
+	// RenewedAt is the time before which a failure no longer decides the status, unless it is of the invoice RenewedBy.
+	RenewedAt time.Time `json:"renewed_at,omitzero"`
+	RenewedBy string    `json:"renewed_by,omitempty"`
+	// Shelved lists the last few invoices whose failures were ignored as cancelled.
+	Shelved []string `json:"shelved,omitempty"`
+	Doubts  []hold   `json:"doubts,omitempty"`
 }
 
 // slots is the two places for a payment method that a subscription, or a customer, has.
@@ -207,6 +225,9 @@ type card struct {
 	MarkedAt    time.Time `json:"marked_at,omitzero"`
 	Never       bool      `json:"never,omitempty"`
 	RefreshedAt time.Time `json:"refreshed_at,omitzero"`
+	// AddedAt and RemovedAt are on the record of an id. They are about that token, and not about the card.
+	AddedAt   time.Time `json:"added_at,omitzero"`
+	RemovedAt time.Time `json:"removed_at,omitzero"`
 }
 
 // A step works on copies. What is not cloned here is replaced, never changed in place.
@@ -215,11 +236,15 @@ func (inv invoice) clone() *invoice {
 	if inv.Attempt != nil {
 		inv.Attempt = new(*inv.Attempt)
 	}
+	inv.debt = inv.debt.clone()
+	inv.upgrade()
 	return &inv
 }
 
 func (sub subscription) clone() *subscription {
 	sub.Unpaid, sub.OneOffs, sub.Captured = slices.Clone(sub.Unpaid), slices.Clone(sub.OneOffs), slices.Clone(sub.Captured)
+	sub.Resumed, sub.Shelved, sub.Doubts = slices.Clone(sub.Resumed), slices.Clone(sub.Shelved), slices.Clone(sub.Doubts)
+	sub.upgrade()
 	return &sub
 }
 

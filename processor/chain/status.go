@@ -15,78 +15,139 @@ func hasStatus(f *schemas.PaymentFailed) bool {
 	return f.SubscriptionID != "" && f.PaymentType != schemas.PaymentOneTime
 }
 
-// mostUnpaid keeps a subscription's record well inside the size that Kafka accepts.
-const mostUnpaid = 1000
+const (
+	// mostUnpaid keeps a subscription's record well inside the size that Kafka accepts.
+	mostUnpaid = 1000
+	// leastCycle is how much later than a failure an invoice must be created to count as a later renewal.
+	leastCycle = 12 * time.Hour
+)
 
-func (sub *subscription) full() bool { return len(sub.Unpaid)+len(sub.OneOffs) >= mostUnpaid }
+// full first makes what room it can, by forgetting the debts that have neither a chain nor a bearing on the status.
+func (s *step) full(customerID, id string) bool {
+	sub := s.subscription(customerID, id)
+	if len(sub.Unpaid)+len(sub.OneOffs) >= mostUnpaid {
+		sub.OneOffs = slices.DeleteFunc(sub.OneOffs, func(invoiceID string) bool {
+			inv := s.invoice(customerID, invoiceID)
+			return !inv.Open && len(inv.Held) == 0
+		})
+	}
+	return len(sub.Unpaid)+len(sub.OneOffs) >= mostUnpaid
+}
 
-// hold ties a new chain to its subscription.
-func (s *step) hold(inv *invoice) {
-	f := inv.Failure
-	if f.SubscriptionID == "" {
+// debtsOf returns a subscription's outstanding debts.
+func (s *step) debtsOf(customerID, id string) (debts []*invoice) {
+	sub := s.subscription(customerID, id)
+	for _, invoiceID := range slices.Concat(sub.Unpaid, sub.OneOffs) {
+		if inv := s.invoice(customerID, invoiceID); inv.outstanding() {
+			debts = append(debts, inv)
+		}
+	}
+	return debts
+}
+
+// attach ties a debt to one of its subscriptions.
+func (s *step) attach(inv *invoice, id string, reason schemas.Reason) {
+	f, sub := inv.Failure, s.editSubscription(inv.key.Customer, id)
+	if sub.ends(inv, f) || slices.Contains(sub.Unpaid, f.InvoiceID) || slices.Contains(sub.OneOffs, f.InvoiceID) {
 		return
 	}
-	sub := s.editSubscription(f.CustomerID, f.SubscriptionID)
-	if !hasStatus(f) {
+	inv.Holds = hasStatus(f)
+	if !inv.Holds || f.OccurredAt.Before(sub.RenewedAt) && sub.RenewedBy != f.InvoiceID {
 		sub.OneOffs = append(sub.OneOffs, f.InvoiceID)
 		return
 	}
-	inv.Holds, sub.Unpaid, sub.LastInvoice = true, append(sub.Unpaid, f.InvoiceID), f.InvoiceID
-	if sub.Status == "" || sub.Status == schemas.StatusActive {
-		s.setStatus(f.CustomerID, f.SubscriptionID, f.InvoiceID, s.policy(inv).Meanwhile, schemas.ReasonPaymentFailed)
+	sub.Unpaid, sub.LastInvoice = append(sub.Unpaid, f.InvoiceID), f.InvoiceID
+	if sub.Standing == "" || sub.Standing == schemas.StatusActive {
+		sub.Standing = s.policy(inv).Meanwhile
+		s.publishStatus(f.CustomerID, id, f.InvoiceID, reason)
 	}
 }
 
-// unhold makes the subscription active if this was its last unpaid invoice.
-func (s *step) unhold(inv *invoice, reason schemas.Reason) {
-	if !inv.Holds {
-		return
-	}
+// detach makes each of a debt's subscriptions active if nothing else keeps it from that.
+func (s *step) detach(inv *invoice, reason schemas.Reason) {
 	f := inv.Failure
-	sub := s.editSubscription(f.CustomerID, f.SubscriptionID)
-	inv.Holds, sub.Unpaid = false, without(sub.Unpaid, f.InvoiceID)
-	// The invoices may be settled in any order, and it is the newest one's period that counts.
-	sub.NextBillingAt = latest(sub.NextBillingAt, policy.NextBilling(f))
-	if len(sub.Unpaid) == 0 {
-		s.setStatus(f.CustomerID, f.SubscriptionID, f.InvoiceID, schemas.StatusActive, reason)
+	inv.Holds = false
+	for _, id := range inv.subscriptions() {
+		sub, why := s.editSubscription(f.CustomerID, id), reason
+		if slices.Contains(sub.Unpaid, f.InvoiceID) {
+			// The invoices may be settled in any order, and it is the newest one's period that counts.
+			sub.NextBillingAt = latest(sub.NextBillingAt, policy.NextBilling(f))
+		}
+		sub.Unpaid, sub.OneOffs = without(sub.Unpaid, f.InvoiceID), without(sub.OneOffs, f.InvoiceID)
+		if inv.paid() && f.PaymentType == schemas.PaymentRenewal {
+			at := cmp.Or(f.InvoiceCreatedAt, f.OccurredAt).Add(-leastCycle)
+			if s.overtake(f.CustomerID, sub, at, "") {
+				why = schemas.ReasonRenewed
+			}
+		}
+		s.clearStanding(f.CustomerID, id, f.InvoiceID, why)
 	}
+}
+
+// renewed takes the payment of a renewal that never failed.
+func (s *step) renewed(e *schemas.PaymentSucceeded) {
+	if !e.Ahead(s.now) {
+		s.overtake(e.CustomerID, s.editSubscription(e.CustomerID, e.SubscriptionID), e.OccurredAt, e.InvoiceID)
+		s.clearStanding(e.CustomerID, e.SubscriptionID, e.InvoiceID, schemas.ReasonRenewed)
+	}
+}
+
+// overtake notes a paid renewal. The debts that had failed by then stay, but no longer decide the status.
+func (s *step) overtake(customerID string, sub *subscription, at time.Time, by string) (found bool) {
+	if at.After(sub.RenewedAt) {
+		sub.RenewedAt, sub.RenewedBy = at, by
+	}
+	sub.Unpaid = slices.DeleteFunc(sub.Unpaid, func(id string) bool {
+		f := s.invoice(customerID, id).Failure
+		overtaken := f == nil || !f.OccurredAt.After(at)
+		if overtaken {
+			sub.OneOffs, found = append(sub.OneOffs, id), true
+		}
+		return overtaken
+	})
+	return found
+}
+
+func (s *step) clearStanding(customerID, id, invoiceID string, reason schemas.Reason) {
+	if sub := s.editSubscription(customerID, id); len(sub.Unpaid) == 0 && sub.Standing != "" {
+		sub.Standing = schemas.StatusActive
+	}
+	s.publishStatus(customerID, id, invoiceID, reason)
+}
+
+// decidedBy lists the subscriptions whose status a debt decides.
+func (s *step) decidedBy(inv *invoice) []string {
+	return slices.DeleteFunc(slices.Clone(inv.subscriptions()), func(id string) bool {
+		return !slices.Contains(s.subscription(inv.key.Customer, id).Unpaid, inv.key.ID)
+	})
 }
 
 func (s *step) endAction(inv *invoice, status schemas.Status) {
-	f := inv.Failure
-	switch {
-	case status == "" || !inv.Holds:
-	case status == schemas.StatusCancelled:
-		s.subscription(f.CustomerID, f.SubscriptionID).LastInvoice = f.InvoiceID
-		s.cancel(f.CustomerID, f.SubscriptionID, schemas.ReasonExhausted)
-	default:
-		s.setStatus(f.CustomerID, f.SubscriptionID, f.InvoiceID, status, schemas.ReasonExhausted)
-	}
-}
-
-// cancel is final for the subscription, and stops all its chains.
-func (s *step) cancel(customerID, id string, reason schemas.Reason) {
-	if s.subscription(customerID, id).Cancelled {
-		return
-	}
-	sub := s.editSubscription(customerID, id)
-	sub.Cancelled = true
-	for _, invoiceID := range slices.Concat(sub.Unpaid, sub.OneOffs) {
-		inv := s.invoice(customerID, invoiceID)
-		inv.Holds = false
-		s.save(inv.key)
-		if inv.Open {
-			s.stop(inv, schemas.ReasonCancelled, "The subscription was cancelled.")
+	for _, id := range s.decidedBy(inv) {
+		sub := s.editSubscription(inv.key.Customer, id)
+		sub.EndedAt = latest(s.now, sub.lastChange().Add(time.Nanosecond))
+		if status == schemas.StatusCancelled {
+			sub.LastInvoice = inv.key.ID
+			s.cancel(inv.key.Customer, id, sub.EndedAt, schemas.ReasonExhausted)
+		} else {
+			sub.Standing = status
+			s.publishStatus(inv.key.Customer, id, inv.key.ID, schemas.ReasonExhausted)
 		}
 	}
-	sub.Unpaid = nil
-	if sub.Version > 0 {
-		s.setStatus(customerID, id, sub.LastInvoice, schemas.StatusCancelled, reason)
-	}
 }
 
-func (s *step) setStatus(customerID, id, invoiceID string, status schemas.Status, reason schemas.Reason) {
+// publishStatus announces the subscription's status if that has changed. One that has never had a debt has none.
+func (s *step) publishStatus(customerID, id, invoiceID string, reason schemas.Reason) {
 	sub := s.editSubscription(customerID, id)
+	status := sub.Standing
+	switch {
+	case status == "":
+		return
+	case sub.Cancelled:
+		status = schemas.StatusCancelled
+	case sub.paused():
+		status = schemas.StatusPaused
+	}
 	if sub.Status == status {
 		return
 	}
@@ -104,4 +165,8 @@ func (s *step) setStatus(customerID, id, invoiceID string, status schemas.Status
 	}
 	sub.Status = status
 	s.effects.Statuses = append(s.effects.Statuses, e)
+}
+
+func without(ids []string, id string) []string {
+	return slices.DeleteFunc(ids, func(other string) bool { return other == id })
 }

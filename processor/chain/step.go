@@ -121,7 +121,7 @@ func (s *step) end() Effects {
 		case KindCard:
 			r.ExpiresAt = r.Card.expiry(s.now)
 		case KindSubscription, KindCustomer:
-			// These never expire: a cancellation is final, and a version never starts again.
+			// These never expire: a cancellation must be remembered, and a version never starts again.
 		}
 		s.effects.Writes = append(s.effects.Writes, r.Record)
 	}
@@ -137,14 +137,20 @@ func (inv *invoice) shed() {
 	if inv.Failure == nil || !inv.settled() || inv.Holds || inv.Attempt != nil {
 		return
 	}
+	inv.Previous, inv.DeclinedAt, inv.Drift = time.Time{}, time.Time{}, 0
+	if c := inv.capture(); !inv.Voided && (c == nil || orZero(inv.methodOr(c.Method)).Type != schemas.MethodCard) {
+		return // the payment may be returned
+	}
 	inv.Failure = new(*inv.Failure)
 	inv.Failure.Billing, inv.Failure.Metadata = nil, nil
-	inv.Previous, inv.DeclinedAt, inv.Drift = time.Time{}, time.Time{}, 0
 }
 
 func (inv *invoice) expiry(now time.Time) time.Time {
-	if inv.Open || inv.Holds || inv.Attempt != nil {
+	if inv.Open || inv.Holds || inv.Attempt != nil || len(inv.Held) > 0 {
 		return time.Time{}
+	}
+	if inv.Failure != nil && inv.paid() {
+		return latest(now, inv.Seen.newest()).Add(recoveredMemory)
 	}
 	// Any failure that is forgotten must by then be too old to open a chain.
 	return latest(now, inv.Seen.newest()).Add(memory)
@@ -177,8 +183,6 @@ func (inv *invoice) decline() *schemas.Decline {
 	}
 	return inv.Failure.Decline
 }
-
-func (inv *invoice) settled() bool { return inv.Voided || inv.Paid != nil || inv.Capture != nil }
 
 func orZero[T any](p *T) (value T) {
 	if p != nil {

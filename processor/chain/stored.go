@@ -40,6 +40,52 @@ func (inv *invoice) Fields(c *pack.Coder) {
 	pack.Int(c, 33, &inv.Serial)
 	pack.Pointer(c, 34, &inv.Attempt, (*attempt).fields)
 	pack.Pointer(c, 35, &inv.Declined, (*declinedAttempt).fields)
+	pack.Struct(c, 36, &inv.debt, (*debt).fields)
+	pack.Time(c, 37, &inv.Restart)
+	pack.Bool(c, 38, &inv.Spared)
+	pack.Int(c, 39, &inv.OwnKeysFrom)
+}
+
+func (d *debt) fields(c *pack.Coder) {
+	pack.Structs(c, 1, &d.Figures, (*figure).fields)
+	pack.Int(c, 2, &d.Amount)
+	pack.Structs(c, 3, &d.Payments, (*payment).fields)
+	pack.Bool(c, 4, &d.Unannounced)
+	pack.Structs(c, 5, &d.Reversals, (*reversal).fields)
+	pack.Structs(c, 6, &d.Shelved, pack.Failed)
+	pack.Strings(c, 7, &d.Also)
+	pack.Bool(c, 8, &d.Excluded)
+	pack.Strings(c, 9, &d.Held)
+	pack.Structs(c, 10, &d.Doubts, (*hold).fields)
+	pack.Structs(c, 11, &d.Waived, (*hold).fields)
+	pack.Strings(c, 12, &d.Alarms)
+}
+
+func (g *figure) fields(c *pack.Coder) {
+	pack.Time(c, 1, &g.At)
+	pack.Int(c, 2, &g.Amount)
+	pack.String(c, 3, &g.Reason)
+	pack.Int(c, 4, &g.Effect)
+}
+
+func (r *reversal) fields(c *pack.Coder) {
+	pack.Time(c, 1, &r.At)
+	pack.String(c, 2, &r.Cause)
+	pack.Int(c, 3, &r.Ordinal)
+	pack.String(c, 4, &r.ChargeID)
+	pack.Pointer(c, 5, &r.Decline, pack.Decline)
+	pack.Bool(c, 6, &r.Inferred)
+	pack.Bool(c, 7, &r.Doubtful)
+	pack.Bool(c, 8, &r.Done)
+	pack.Bool(c, 9, &r.Told)
+}
+
+func (h *hold) fields(c *pack.Coder) {
+	pack.String(c, 1, &h.Reason)
+	pack.String(c, 2, &h.Source)
+	pack.String(c, 3, &h.Kind)
+	pack.Time(c, 4, &h.At)
+	pack.Time(c, 5, &h.ClearedAt)
 }
 
 func (p *payment) fields(c *pack.Coder) {
@@ -47,6 +93,14 @@ func (p *payment) fields(c *pack.Coder) {
 	pack.String(c, 2, &p.ChargeID)
 	pack.Bool(c, 3, &p.MayBeEcho)
 	pack.Bool(c, 4, &p.Unannounced)
+	pack.Int(c, 5, &p.Ordinal)
+	pack.Time(c, 6, &p.SentAt)
+	pack.Pointer(c, 7, &p.Method, (*storedMethod).fields)
+	pack.Time(c, 8, &p.PaidAt)
+	pack.Int(c, 9, &p.Amount)
+	pack.Bool(c, 10, &p.Part)
+	pack.String(c, 11, &p.Reversed)
+	pack.Time(c, 12, &p.ReversedAt)
 }
 
 func (p *capture) fields(c *pack.Coder) {
@@ -83,6 +137,7 @@ func (a *attempt) fields(c *pack.Coder) {
 	pack.Bool(c, 13, &a.Pending)
 	pack.Int(c, 14, &a.Tries)
 	pack.Bool(c, 15, &a.Alerted)
+	pack.Int(c, 16, &a.Amount)
 }
 
 func (a *declinedAttempt) fields(c *pack.Coder) {
@@ -91,6 +146,7 @@ func (a *declinedAttempt) fields(c *pack.Coder) {
 	pack.Time(c, 3, &a.At)
 	pack.Time(c, 4, &a.HeardAt)
 	pack.Struct(c, 5, &a.Decline, pack.Decline)
+	pack.Int(c, 6, &a.Amount)
 }
 
 func (sub *subscription) Fields(c *pack.Coder) {
@@ -103,6 +159,16 @@ func (sub *subscription) Fields(c *pack.Coder) {
 	pack.String(c, 7, &sub.LastInvoice)
 	pack.Time(c, 8, &sub.NextBillingAt)
 	pack.Struct(c, 9, &sub.Slots, (*slots).Fields)
+	pack.String(c, 10, &sub.Standing)
+	pack.Time(c, 11, &sub.EndedAt)
+	pack.Time(c, 12, &sub.CancelledAt)
+	pack.Time(c, 13, &sub.PausedAt)
+	pack.Times(c, 14, &sub.Resumed)
+	pack.Struct(c, 15, &sub.Changes, (*seen).fields)
+	pack.Time(c, 16, &sub.RenewedAt)
+	pack.String(c, 17, &sub.RenewedBy)
+	pack.Strings(c, 18, &sub.Shelved)
+	pack.Structs(c, 19, &sub.Doubts, (*hold).fields)
 }
 
 func (s *slots) Fields(c *pack.Coder) {
@@ -124,6 +190,8 @@ func (c *card) Fields(to *pack.Coder) {
 	pack.Time(to, 5, &c.MarkedAt)
 	pack.Bool(to, 6, &c.Never)
 	pack.Time(to, 7, &c.RefreshedAt)
+	pack.Time(to, 8, &c.AddedAt)
+	pack.Time(to, 9, &c.RemovedAt)
 }
 
 func (s *seen) fields(c *pack.Coder) {

@@ -14,7 +14,7 @@ const updaterTries = 3
 func (s *step) wantsUpdater(inv *invoice, p *policy.Policy) bool {
 	m := inv.method()
 	return p.Enabled && p.CardUpdater && !inv.Updater.Done &&
-		m != nil && m.ID != "" && p.Classify(inv.decline(), m).AskUpdater && s.now.Before(p.WindowEnd(inv.Failure, m))
+		m != nil && m.ID != "" && p.Classify(inv.decline(), m).AskUpdater && s.now.Before(s.lastChance(inv, p, false))
 }
 
 // askUpdater reports false once the updater has had its tries.

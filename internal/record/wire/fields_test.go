@@ -29,7 +29,7 @@ func fill(t *rapid.T, v reflect.Value, all bool) {
 		fill(t, v.Elem(), all)
 	case v.Kind() == reflect.Struct:
 		for i := range v.NumField() {
-			if f := v.Type().Field(i); f.IsExported() && f.Tag.Get("json") != "-" {
+			if f := v.Type().Field(i); (f.IsExported() || f.Anonymous) && f.Tag.Get("json") != "-" {
 				fill(t, v.Field(i), all)
 			}
 		}

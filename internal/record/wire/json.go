@@ -21,7 +21,7 @@ func ToJSON(value []byte) (json.RawMessage, error) {
 	if err := checkHead(value, 1); err != nil {
 		return nil, err
 	}
-	if value[0] == versionPacked {
+	if value[0] != versionCBOR {
 		in, err := Decode[chain.Input](value)
 		if err != nil {
 			return nil, err

@@ -59,6 +59,6 @@ func (p pinned) Partition(r *kgo.Record, _ int) int {
 
 // InboxRecord addresses an input to the decider of its customer.
 func InboxRecord(names topics.Names, customerID string, in chain.Input) *kgo.Record {
-	value := pack.Marshal([]byte{versionPacked}, &in, inputFields)
+	value := pack.Marshal([]byte{versionDebts}, &in, inputFields)
 	return &kgo.Record{Topic: names.Of(topics.Inbox), Key: []byte(customerID), Value: value}
 }

@@ -34,7 +34,7 @@ func ParseStateKey(key []byte) (chain.Key, error) {
 
 // AppendState adds the stored form of a record to b.
 func AppendState(b []byte, r *chain.Record) []byte {
-	return pack.Append(AppendTime(AppendTime(append(b, versionPacked), r.WakeAt), r.ExpiresAt), r, recordFields)
+	return pack.Append(AppendTime(AppendTime(append(b, versionDebts), r.WakeAt), r.ExpiresAt), r, recordFields)
 }
 
 // DecodeState reads what AppendState wrote.

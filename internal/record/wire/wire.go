@@ -1,7 +1,8 @@
 // Package wire is the format of the topics that recoup writes for itself.
 //
 // A value is one version byte and then its fields. The records that every chain writes many times are packed, by field
-// number. The others are CBOR, by their JSON field names. Adding a field needs no new version in either.
+// number. The others are CBOR, by their JSON field names. A field that an older
+// release may pass over needs no new version in either.
 package wire
 
 import (
@@ -18,6 +19,9 @@ import (
 const (
 	versionCBOR   = 1
 	versionPacked = 2
+	// versionDebts is packed too. It is for inputs and state, of which a reader of version 2 would drop the fields that
+	// say what is owed, and so it must stop.
+	versionDebts = 3
 )
 
 // ErrNewer means that a later release wrote the record. Skipping it would lose work, so the reader must stop.
@@ -53,7 +57,11 @@ func fieldsOf[T any](message *T) pack.Fields[T] {
 // Encode returns the stored form of a message.
 func Encode[T any](message *T) ([]byte, error) {
 	if fields := fieldsOf(message); fields != nil {
-		return pack.Marshal([]byte{versionPacked}, message, fields), nil
+		version := byte(versionDebts)
+		if _, ok := any(message).(*chain.Request); ok {
+			version = versionPacked
+		}
+		return pack.Marshal([]byte{version}, message, fields), nil
 	}
 	body, err := encoder.Marshal(message)
 	if err != nil {
@@ -88,9 +96,9 @@ func decode[T any](value []byte, headSize int) (*T, error) {
 func checkHead(value []byte, size int) error {
 	const lastVersion = 8 // above it are the bytes that text starts with
 	switch {
-	case len(value) > 0 && value[0] > versionPacked && value[0] <= lastVersion:
+	case len(value) > 0 && value[0] > versionDebts && value[0] <= lastVersion:
 		return fmt.Errorf("the record has format version %d: %w", value[0], ErrNewer)
-	case len(value) <= size || value[0] != versionCBOR && value[0] != versionPacked:
+	case len(value) <= size || value[0] < versionCBOR || value[0] > versionDebts:
 		return errors.New("the record is not in recoup's internal format; only recoup may write to this topic")
 	}
 	return nil

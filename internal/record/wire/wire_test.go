@@ -13,7 +13,7 @@ import (
 )
 
 func TestAForeignRecordIsNotMistakenForANewerOne(t *testing.T) {
-	for value, newer := range map[string]bool{"\x03abc": true, "\x02abc": false, "\x02": false, "": false, "\x01": false, `{"wake":{}}`: false, "\n{}": false, "\x00\x00": false} {
+	for value, newer := range map[string]bool{"\x04abc": true, "\x03abc": false, "\x02abc": false, "\x02": false, "": false, "\x01": false, `{"wake":{}}`: false, "\n{}": false, "\x00\x00": false} {
 		if _, err := wire.Decode[chain.Input]([]byte(value)); err == nil || errors.Is(err, wire.ErrNewer) != newer {
 			t.Errorf("%q gives %v", value, err)
 		}

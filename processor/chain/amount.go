@@ -1,0 +1,175 @@
+package chain
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/recoup/recoup/schemas"
+)
+
+func (s *step) invoiceUpdated(u *schemas.InvoiceUpdated) {
+	g := figure{u.OccurredAt, u.Amount, schemas.ReasonInvoiceUpdated, replaces}
+	if u.Ahead(s.now) {
+		g.Effect = lowers // it would otherwise outrank every true amount until its date
+	}
+	s.learn(s.invoice(u.CustomerID, u.InvoiceID), g)
+}
+
+// learn takes a figure, at whatever stage of the debt's life it comes.
+func (s *step) learn(inv *invoice, g figure) {
+	if !inv.addFigure(g) {
+		return
+	}
+	s.save(inv.key)
+	switch {
+	case inv.Failure == nil:
+		s.unshelve(inv)
+	case inv.settled():
+		s.checkSettled(inv, g)
+	default:
+		s.recount(inv)
+		s.reconsider(inv)
+	}
+}
+
+// addFigure reports whether the figure is new.
+func (d *debt) addFigure(g figure) bool {
+	const most = 32
+	at := 0
+	for i, old := range d.Figures {
+		if old.At.Equal(g.At) && old.Amount == g.Amount && old.Reason == g.Reason && (old.Effect == subtracts) == (g.Effect == subtracts) {
+			return false
+		} else if !old.At.After(g.At) {
+			at = i + 1
+		}
+	}
+	d.Figures = slices.Insert(d.Figures, at, g)
+	if len(d.Figures) > most {
+		// The oldest two become one. It replaces nothing, since a late figure from before it may be the lower.
+		amount, by := total(d.Figures[:2])
+		d.Figures = d.Figures[1:]
+		d.Figures[0] = figure{At: d.Figures[0].At, Amount: amount, Reason: by.Reason}
+	}
+	return true
+}
+
+// total is what figures come to, and the last of them that made a difference.
+func total(figures []figure) (amount int64, by figure) {
+	amount = math.MaxInt64
+	for _, g := range figures {
+		switch {
+		case g.Effect == lapsed:
+		case g.Effect == subtracts:
+			amount, by = amount-g.Amount, g
+		// Of two statements from one instant, either may be the later, so the lower counts.
+		case g.Amount < amount, g.Effect == replaces && (g.At.After(by.At) || by.Reason == schemas.ReasonPaymentFailed):
+			amount, by = g.Amount, g
+		}
+	}
+	return amount, by
+}
+
+// zeroed reports whether the billing system's last word is that nothing is owed.
+func (d *debt) zeroed() bool {
+	amount, by := total(d.Figures)
+	return amount == 0 && by.Reason == schemas.ReasonInvoiceUpdated
+}
+
+// statedSince reports whether the billing system, or an operator, has said what is owed since a time.
+func (d *debt) statedSince(at time.Time) bool {
+	return slices.ContainsFunc(d.Figures, func(g figure) bool { return g.Effect == replaces && !g.At.Before(at) })
+}
+
+// afterFigures is the time for a figure of recoup's own, which must follow all that it knows whatever their clocks said.
+func (s *step) afterFigures(inv *invoice) time.Time {
+	at := s.now
+	for _, g := range inv.Figures {
+		if !g.At.Before(at) && (g.Effect != lowers || !s.ahead(g.At)) {
+			at = g.At.Add(time.Nanosecond)
+		}
+	}
+	return at
+}
+
+func (s *step) ahead(at time.Time) bool { return schemas.Envelope{OccurredAt: at}.Ahead(s.now) }
+
+// recount announces what an outstanding debt has come to, and ends one that has come to nothing.
+func (s *step) recount(inv *invoice) {
+	amount, by := total(inv.Figures)
+	switch {
+	case max(amount, 0) == inv.Amount:
+	case inv.zeroed():
+		s.void(inv)
+	case by.Effect == subtracts && amount <= 0:
+		s.changeAmount(inv, 0, schemas.ReasonInvoiceUpdated)
+		s.capturedAfterAll(inv, amount < 0)
+	case by.Effect == subtracts:
+		s.changeAmount(inv, amount, schemas.ReasonInvoiceUpdated) // a late figure from before the capture
+	case amount == 0:
+		s.changeAmount(inv, 0, by.Reason)
+		s.exclude(inv, schemas.ReasonNotEligible, "After another failure, the invoice is not retried: there is nothing to collect.")
+		s.detach(inv, schemas.ReasonNothingOwed)
+	default:
+		s.changeAmount(inv, amount, by.Reason)
+	}
+}
+
+func (s *step) changeAmount(inv *invoice, amount int64, reason schemas.Reason) *schemas.RecoveryEvent {
+	why := fmt.Sprintf("What is owed has changed from %d to %d minor units.", inv.Amount, amount)
+	inv.Amount = amount
+	return s.emit(inv, schemas.RecoveryAmountChanged, reason, why)
+}
+
+// checkSettled compares a figure with the payment that has already closed the debt. It never opens it again.
+func (s *step) checkSettled(inv *invoice, g figure) {
+	switch c := inv.capture(); {
+	case inv.Voided:
+	case c != nil && !g.At.After(c.At):
+		known := slices.DeleteFunc(slices.Clone(inv.Figures), func(g figure) bool {
+			// A zero from after the attempt was sent is taken for the billing system's report of it.
+			return g.At.After(c.At) || g.Amount == 0 && g.Effect == replaces && !g.At.Before(c.SentAt)
+		})
+		switch amount, _ := total(known); {
+		case amount < c.Amount:
+			s.overpaid(inv, schemas.ReasonMoreThanOwed, moreThanOwed(c.Amount, max(amount, 0)))
+		case amount > c.Amount && g.Effect == replaces && g.Amount > c.Amount:
+			s.stillOwed(inv)
+		}
+	case g.Effect == replaces && g.Amount > 0 && !inv.zeroed() && inv.payment(func(p *payment) bool { return !g.At.After(p.At) }) == nil:
+		s.stillOwed(inv)
+	}
+}
+
+func moreThanOwed(captured, owed int64) string {
+	return fmt.Sprintf("recoup captured %d minor units, and by then only %d were owed.", captured, owed)
+}
+
+func (s *step) stillOwed(inv *invoice) {
+	s.alarm(inv, schemas.ReasonStillOwed, "The invoice counts as paid, but an event says that some of it is still owed. "+
+		"recoup will not charge it again unless the payment is reported as returned.")
+}
+
+// unlikelyPart returns the time of a part payment that left more owed than there ever was, which suggests that its
+// producer means something else by amount_remaining.
+func (inv *invoice) unlikelyPart() (at time.Time) {
+	most := inv.Failure.Amount
+	for _, g := range inv.Figures {
+		if g.Reason != schemas.ReasonPartPayment {
+			most = max(most, g.Amount)
+		} else if g.Amount > most && !g.At.Before(inv.Failure.OccurredAt) {
+			at = g.At
+		}
+	}
+	return at
+}
+
+// billed is a failure as the policy's checks should see it, with what is owed now.
+func (inv *invoice) billed(f *schemas.PaymentFailed) *schemas.PaymentFailed {
+	if f.Amount != inv.Amount {
+		f = new(*f)
+		f.Amount = inv.Amount
+	}
+	return f
+}

@@ -1,0 +1,225 @@
+package chain
+
+import (
+	"slices"
+	"time"
+
+	"github.com/recoup/recoup/schemas"
+)
+
+// reconsider is advance after something that may have given the debt a reason to wait.
+func (s *step) reconsider(inv *invoice) {
+	s.review(inv, "")
+	s.advance(inv)
+}
+
+// review announces the holds that have come and gone. note is set if an operator has released some.
+func (s *step) review(inv *invoice, note string) {
+	causes, before := s.causes(inv), len(inv.Held)
+	for _, h := range causes {
+		if !slices.Contains(inv.Held, h.Reason) {
+			inv.Held = append(inv.Held, h.Reason)
+			s.emit(inv, schemas.RecoveryHeld, h.Reason, h.explanation())
+		}
+	}
+	if note == "" {
+		note = "The reason for the hold has gone."
+	}
+	inv.Held = slices.DeleteFunc(inv.Held, func(reason schemas.Reason) bool {
+		gone := !slices.ContainsFunc(causes, func(h hold) bool { return h.Reason == reason })
+		if gone {
+			s.emit(inv, schemas.RecoveryReleased, reason, note)
+		}
+		return gone
+	})
+	if before > 0 && len(inv.Held) == 0 && inv.Open && s.missedAttempt(inv) {
+		inv.Spared = true
+	}
+}
+
+func (s *step) missedAttempt(inv *invoice) bool {
+	if inv.Next != nil {
+		return !inv.Next.At.After(s.now)
+	}
+	p := s.policy(inv)
+	next, ok := p.Next(s.situation(inv, p))
+	return ok && !next.At.After(s.now)
+}
+
+// causes works out from the facts why a debt must wait, so a hold goes by itself when its cause does.
+func (s *step) causes(inv *invoice) (causes []hold) {
+	if !s.pursued(inv) {
+		return nil
+	}
+	for _, id := range inv.subscriptions() {
+		sub := s.subscription(inv.key.Customer, id)
+		if sub.ends(inv, inv.Failure) {
+			if !inv.statedSince(sub.CancelledAt) {
+				causes = append(causes, hold{Reason: schemas.ReasonSharedInvoice, Source: id, At: sub.CancelledAt})
+			}
+			continue
+		}
+		if sub.paused() {
+			causes = append(causes, hold{Reason: schemas.ReasonPaused, Source: id, At: sub.PausedAt})
+		}
+		for _, h := range sub.Doubts {
+			cleared := !h.ClearedAt.IsZero() && h.ClearedAt.Before(inv.Failure.OccurredAt)
+			if !cleared && !sub.resumedAfter(h.At) && (h.Source == "" || !s.policies.SubscriptionIDsPerCustomer()) {
+				causes = append(causes, h)
+			}
+		}
+	}
+	for _, h := range inv.Doubts {
+		stated := h.Reason == schemas.ReasonAmountInDoubt && h.Source == "" && inv.statedSince(h.At)
+		if !stated && (!aboutIdentity(h.Reason) || !s.policies.InvoiceIDsPerCustomer()) {
+			causes = append(causes, h)
+		}
+	}
+	if at := inv.unlikelyPart(); !at.IsZero() && !inv.statedSince(at) {
+		causes = append(causes, hold{Reason: schemas.ReasonAmountInDoubt, Kind: schemas.KindPaymentSucceeded, At: at})
+	}
+	return slices.DeleteFunc(causes, func(h hold) bool { return slices.ContainsFunc(inv.Waived, h.coveredBy) })
+}
+
+func aboutIdentity(reason schemas.Reason) bool {
+	return reason == schemas.ReasonDuplicateInvoice || reason == schemas.ReasonOtherCustomer
+}
+
+func (h hold) sameSubject(other hold) bool {
+	return h.Reason == other.Reason && h.Source == other.Source && h.Kind == other.Kind
+}
+
+func (h hold) coveredBy(other hold) bool { return h.sameSubject(other) && !h.At.After(other.At) }
+
+// withHold adds h to a list, in place of an earlier one on its subject. Beyond most, the oldest goes.
+func withHold(list []hold, h hold, most int) (_ []hold, isNew bool) {
+	if slices.ContainsFunc(list, h.coveredBy) {
+		return list, false
+	}
+	list = append(slices.DeleteFunc(list, h.sameSubject), h)
+	return list[max(0, len(list)-most):], true
+}
+
+const mostDoubts = 32
+
+// doubt reports whether the cause is new.
+func (s *step) doubt(inv *invoice, h hold) (isNew bool) {
+	if inv.Doubts, isNew = withHold(inv.Doubts, h, mostDoubts); isNew {
+		s.save(inv.key)
+	}
+	return isNew
+}
+
+func (s *step) doubted(d *Doubt) {
+	h := hold{Reason: schemas.ReasonOtherCustomer, Source: d.Other, Kind: d.Kind, At: d.At}
+	if d.Other == "" {
+		h.Reason = schemas.ReasonParkedEvent
+	} else if d.Kind == schemas.KindPaymentFailed {
+		h.Reason = schemas.ReasonDuplicateInvoice
+	}
+	if d.InvoiceID != "" {
+		if inv := s.invoice(d.CustomerID, d.InvoiceID); s.doubt(inv, h) && inv.Failure != nil {
+			if inv.capture() != nil {
+				s.collectedInDoubt(inv, h)
+			}
+			s.reconsider(inv)
+		}
+		return
+	}
+	sub, isNew := s.subscription(d.CustomerID, d.SubscriptionID), false
+	if sub.Doubts, isNew = withHold(sub.Doubts, h, mostDoubts); !isNew {
+		return
+	}
+	s.editSubscription(d.CustomerID, d.SubscriptionID)
+	for _, id := range sub.Captured {
+		if inv := s.invoice(d.CustomerID, id); inv.capture() != nil && d.At.Before(inv.capture().At) && !sub.resumedAfter(d.At) {
+			s.collectedInDoubt(inv, h)
+		}
+	}
+	for _, inv := range s.debtsOf(d.CustomerID, d.SubscriptionID) {
+		s.reconsider(inv)
+	}
+}
+
+// checkDoubts is for an attempt that was in flight when the hold came, and has succeeded.
+func (s *step) checkDoubts(inv *invoice) {
+	for _, reason := range inv.Held {
+		switch {
+		case reason == schemas.ReasonSharedInvoice:
+			s.overpaid(inv, schemas.ReasonCancelled, capturedCancelled)
+		case reason != schemas.ReasonPaused:
+			s.alarm(inv, reason, "An attempt that was already on its way has collected the invoice while it was held. Check that it was owed.")
+		}
+	}
+}
+
+func (s *step) collectedInDoubt(inv *invoice, h hold) {
+	s.alarm(inv, h.Reason, h.cause()+" recoup has already collected the invoice. Check at the gateway that this customer was charged, once, and owed it.")
+}
+
+// release takes an operator's word that the causes which they saw are no reason to wait.
+func (s *step) release(inv *invoice, r Release, note string) {
+	for _, h := range s.causes(inv) {
+		if len(r.Holds) > 0 && !slices.Contains(r.Holds, h.Reason) {
+			continue
+		}
+		inv.Waived, _ = withHold(inv.Waived, h, 4*mostDoubts)
+		if h.Reason == schemas.ReasonDuplicateInvoice {
+			inv.useOwnKeys() // under the shared ones, the gateway would answer with the other customer's charge
+		}
+		for _, id := range inv.subscriptions() {
+			if i := slices.IndexFunc(s.subscription(inv.key.Customer, id).Doubts, h.coveredBy); i >= 0 {
+				s.editSubscription(inv.key.Customer, id).Doubts[i].ClearedAt = s.now
+			}
+		}
+	}
+	if r.Amount > 0 {
+		inv.addFigure(figure{s.afterFigures(inv), r.Amount, schemas.ReasonOperator, replaces})
+		s.recount(inv)
+	}
+	s.review(inv, "An operator released the hold."+note)
+	s.advance(inv)
+}
+
+// wait is all that a held chain does. Most holds end with an input, but policy.per_customer_ids ends some without one.
+func (s *step) wait(inv *invoice) {
+	if inv.Open && slices.ContainsFunc(inv.Held, aboutIdentity) && s.now.Before(s.lastChance(inv, s.policy(inv), false)) {
+		s.sleep(inv, s.now.Truncate(time.Hour).Add(time.Hour))
+	} else {
+		s.watch(inv, time.Time{})
+	}
+}
+
+func (h hold) cause() string {
+	switch h.Reason {
+	case schemas.ReasonPaused:
+		return "The subscription " + h.Source + " is paused."
+	case schemas.ReasonSharedInvoice:
+		return "The invoice bills several subscriptions, and what it owes for " + h.Source + " is no longer known."
+	case schemas.ReasonDuplicateInvoice:
+		return "The customer " + h.Source + " has a failure with the same invoice id."
+	case schemas.ReasonOtherCustomer:
+		return "A " + string(h.Kind) + " event for this invoice or its subscription named the customer " + h.Source + "."
+	case schemas.ReasonParkedEvent:
+		return "An event that may end or lower this debt was parked in recovery.dlq."
+	case schemas.ReasonReturnInDoubt:
+		return "A payment is reported as returned, but it is not certain that the one which settled the invoice was."
+	}
+	if h.Source != "" {
+		return "Another failure of the invoice is in " + h.Source + "."
+	}
+	return "The events disagree on what is owed."
+}
+
+func (h hold) explanation() string {
+	next := "Check what is owed, and then release the invoice or stop it."
+	switch {
+	case h.Reason == schemas.ReasonPaused:
+		next = "Nothing is charged until it is resumed."
+	case h.Reason == schemas.ReasonDuplicateInvoice:
+		next = "If they are one invoice, stop one and release the other. If they are two, release both."
+	case h.Reason == schemas.ReasonSharedInvoice, h.Reason == schemas.ReasonAmountInDoubt && h.Source == "":
+		next = "Send invoice.updated, or release the invoice with what is owed."
+	}
+	return h.cause() + " " + next
+}

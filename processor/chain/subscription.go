@@ -1,0 +1,127 @@
+package chain
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/recoup/recoup/schemas"
+)
+
+// Cancellations, pauses and resumptions are kept as times, and the latest decides.
+
+func (sub *subscription) resumedAfter(at time.Time) bool {
+	return len(sub.Resumed) > 0 && sub.Resumed[len(sub.Resumed)-1].After(at)
+}
+
+func (sub *subscription) paused() bool {
+	return !sub.PausedAt.IsZero() && !sub.resumedAfter(sub.PausedAt)
+}
+
+func (sub *subscription) lastChange() time.Time {
+	at := latest(sub.CancelledAt, sub.PausedAt)
+	if sub.resumedAfter(at) {
+		return sub.Resumed[len(sub.Resumed)-1]
+	}
+	return at
+}
+
+// timeOf orders events of one instant as they arrived, since a producer's times may be cut to the second.
+func (sub *subscription) timeOf(e schemas.Envelope) time.Time {
+	if last := sub.lastChange(); sub.Changes.add(e) && last.Truncate(time.Millisecond).Equal(e.OccurredAt) {
+		return last.Add(time.Nanosecond)
+	}
+	return e.OccurredAt
+}
+
+// ends reports whether the subscription's cancellation covers the invoice of a failure. A resumption frees only the
+// invoices that came after it.
+func (sub *subscription) ends(inv *invoice, f *schemas.PaymentFailed) bool {
+	if sub.CancelledAt.IsZero() || sub.Cancelled {
+		return sub.Cancelled
+	}
+	return cmp.Or(f.InvoiceCreatedAt, f.OccurredAt).Before(sub.CancelledAt.Truncate(time.Millisecond)) ||
+		inv.Seen.oldest().Before(sub.Resumed[0].Truncate(time.Millisecond))
+}
+
+// cancelled reports whether every subscription that the invoice bills has been cancelled.
+func (s *step) cancelled(inv *invoice) bool {
+	ids := inv.subscriptions()
+	return len(ids) > 0 && !slices.ContainsFunc(ids, func(id string) bool { return !s.subscription(inv.key.Customer, id).ends(inv, inv.Failure) })
+}
+
+func (s *step) subscriptionCancelled(e *schemas.SubscriptionCancelled) {
+	sub := s.editSubscription(e.CustomerID, e.SubscriptionID)
+	s.cancel(e.CustomerID, e.SubscriptionID, sub.timeOf(e.Envelope), schemas.ReasonCancelled)
+	// The cancellation may have been on its way while an attempt went through.
+	for _, id := range sub.Captured {
+		if inv := s.invoice(e.CustomerID, id); inv.capture() != nil && e.OccurredAt.Before(inv.capture().At) && sub.ends(inv, inv.Failure) {
+			s.overpaid(inv, schemas.ReasonCancelled, capturedCancelled)
+		}
+	}
+}
+
+// cancel stops the subscription's chains for good. If a later resumption is already known, it stops only the older ones.
+func (s *step) cancel(customerID, id string, at time.Time, reason schemas.Reason) {
+	sub := s.editSubscription(customerID, id)
+	if !at.After(sub.CancelledAt) {
+		return
+	}
+	sub.CancelledAt = at
+	sub.Resumed = slices.DeleteFunc(sub.Resumed, func(resumed time.Time) bool { return !resumed.After(at) })
+	if sub.Cancelled = len(sub.Resumed) == 0; !sub.Cancelled {
+		reason = schemas.ReasonResumed
+	}
+	for _, inv := range s.debtsOf(customerID, id) {
+		if sub.ends(inv, inv.Failure) {
+			sub.Unpaid, sub.OneOffs = without(sub.Unpaid, inv.key.ID), without(sub.OneOffs, inv.key.ID)
+			s.heedCancellation(inv)
+			s.reconsider(inv)
+		}
+	}
+	s.clearStanding(customerID, id, sub.LastInvoice, reason)
+}
+
+func (s *step) heedCancellation(inv *invoice) {
+	if s.cancelled(inv) {
+		inv.Holds = false
+		s.save(inv.key)
+		s.exclude(inv, schemas.ReasonCancelled, "The subscription was cancelled.")
+	}
+}
+
+func (s *step) subscriptionPaused(e *schemas.SubscriptionPaused) {
+	sub := s.editSubscription(e.CustomerID, e.SubscriptionID)
+	sub.PausedAt = latest(sub.PausedAt, sub.timeOf(e.Envelope))
+	s.publishStatus(e.CustomerID, e.SubscriptionID, sub.LastInvoice, schemas.ReasonPaused)
+	for _, inv := range s.debtsOf(e.CustomerID, e.SubscriptionID) {
+		s.reconsider(inv)
+	}
+}
+
+func (s *step) subscriptionResumed(e *schemas.SubscriptionResumed) {
+	if e.Ahead(s.now) {
+		return // it would outrank every pause and cancellation until its date
+	}
+	sub := s.editSubscription(e.CustomerID, e.SubscriptionID)
+	at := sub.timeOf(e.Envelope)
+	i, known := slices.BinarySearchFunc(sub.Resumed, at, time.Time.Compare)
+	if known || !at.After(sub.CancelledAt) {
+		return
+	}
+	const most = 16
+	if sub.Resumed, sub.Cancelled = slices.Insert(sub.Resumed, i, at), false; len(sub.Resumed) > most {
+		sub.Resumed = slices.Delete(sub.Resumed, 1, 2) // the first says which invoices a cancellation covers
+	}
+	debts := s.debtsOf(e.CustomerID, e.SubscriptionID)
+	if sub.Standing == schemas.StatusPaused && at.After(sub.EndedAt) && len(debts) > 0 {
+		sub.Standing = s.policy(debts[0]).Meanwhile // the pause was an end action, and the debt is still there
+	}
+	s.publishStatus(e.CustomerID, e.SubscriptionID, sub.LastInvoice, schemas.ReasonResumed)
+	for _, inv := range debts {
+		s.reconsider(inv)
+	}
+	for _, id := range slices.Clone(sub.Shelved) {
+		s.unshelve(s.invoice(e.CustomerID, id))
+	}
+}
