@@ -110,7 +110,10 @@ func (webhooks) Translate(_ context.Context, d ingest.Delivery) ([]schemas.Input
 	case e.Type == "transaction.payment_failed", e.Type == "transaction.past_due":
 		return t.failure(envelope)
 	case e.Type == "transaction.paid", e.Type == "transaction.completed":
-		return ingest.One(schemas.Input{Succeeded: &schemas.PaymentSucceeded{Envelope: envelope, SubscriptionID: t.SubscriptionID, InvoiceID: t.ID}}), nil
+		// One payment comes as both. Taken for two, it would seem to stand after its refund.
+		return ingest.One(schemas.Input{Succeeded: &schemas.PaymentSucceeded{
+			Envelope: envelope, SubscriptionID: t.SubscriptionID, InvoiceID: t.ID, MayBeEcho: e.Type == "transaction.completed",
+		}}), nil
 	case e.Type == "transaction.canceled":
 		return ingest.One(schemas.Input{Voided: &schemas.InvoiceVoided{Envelope: envelope, SubscriptionID: t.SubscriptionID, InvoiceID: t.ID}}), nil
 	case family == "subscription" && (e.Type == "subscription.canceled" || t.Status == "canceled"):

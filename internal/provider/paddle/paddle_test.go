@@ -72,3 +72,18 @@ func TestPaddleInAnyOrder(t *testing.T) {
 	s.InAnyOrder(ingestsite.Outcome{Status: schemas.StatusActive}, failed, due, paddleTransaction("canceled", 9, 1))
 	s.InAnyOrder(ingestsite.Outcome{Status: schemas.StatusCancelled}, failed, due, again, cancellation)
 }
+
+func TestPaidAndCompletedAreOnePayment(t *testing.T) {
+	paid, completed := paddleTransaction("paid", 8, 1), paddleTransaction("completed", 9, 1)
+	for _, order := range [][2]string{{paid, completed}, {completed, paid}} {
+		s, b := newSite(t), ingestsite.NewBooks()
+		s.Clock.Advance(time.Hour)
+		events := s.Deliver(paddleTransaction("payment_failed", 0, 1), order[0], order[1])
+		b.Apply(s.Clock.Now(), append(events, schemas.Input{Reversed: &schemas.PaymentReversed{
+			Envelope: schemas.Envelope{EventID: "refund", OccurredAt: s.Clock.Now(), CustomerID: "ctm_x"}, InvoiceID: "txn_x", Cause: schemas.CauseRefunded,
+		}}))
+		if b.Count(schemas.RecoveryRecovered) != 1 || b.Count(schemas.RecoveryReversed) != 1 {
+			t.Errorf("the history is %+v", b.History)
+		}
+	}
+}
