@@ -16,6 +16,7 @@ import (
 
 	"github.com/recoup/recoup/internal/analytics/report"
 	"github.com/recoup/recoup/internal/lab/testkit"
+	"github.com/recoup/recoup/internal/lab/testkit/debtor"
 	"github.com/recoup/recoup/schemas"
 )
 
@@ -156,6 +157,15 @@ func TestDuckDBReachesTheReportsTotals(t *testing.T) {
 		t.Skip("set RECOUP_TEST_DUCKDB to a Python that has duckdb and fastavro, as .ci/analytics does")
 	}
 	s, dir := &shell{t: t, stdin: everyOutcome(t)}, t.TempDir()
+	for i, story := range []string{
+		"fail 100; pay a 70; update 90; capture b", "fail 200; send; update 230; capture a", "fail 300; decline; decline; void",
+		"fail 400; capture a; returned a", "fail 500; capture a; returned a; pay b", "fail 600; capture a; disputed a",
+		"fail 700; capture a; pay b; refunded a", "fail 800; void; pay a", "fail 900; cancel; pay a; returned a",
+	} {
+		for _, e := range debtor.New(fmt.Sprint("debtor", i)).Play(story).Events {
+			s.stdin += string(testkit.Must(e.Encode(schemas.JSON))) + "\n"
+		}
+	}
 	s.want(0, "report --events - --out "+filepath.Join(dir, "report.json"))
 	for _, table := range []string{"events", "chains"} {
 		for _, format := range []string{"parquet", "avro", "csv", "jsonl"} {

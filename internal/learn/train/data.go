@@ -47,7 +47,7 @@ func NewData() *Data { return &Data{most: mostChains, chains: map[chainKey]*chai
 
 // Add takes any event.
 func (d *Data) Add(e *schemas.RecoveryEvent) {
-	a, observed := observe(e)
+	a, observed := policy.Observed(e)
 	returned := e.Type == schemas.RecoveryReversed && e.Reason == schemas.ReasonReturned && e.Attempt > 0
 	if !observed && !returned {
 		return
@@ -67,15 +67,6 @@ func (d *Data) Add(e *schemas.RecoveryEvent) {
 		d.halvings++
 		maps.DeleteFunc(d.chains, func(key chainKey, _ *chain) bool { return !d.keeps(key) })
 	}
-}
-
-// observe also takes an attempt that paid only a part, because the amount rose while it was under way.
-func observe(e *schemas.RecoveryEvent) (model.Attempt, bool) {
-	if e.Type == schemas.RecoveryAmountChanged && e.Reason == schemas.ReasonPartPayment {
-		e = new(*e)
-		e.Type = schemas.RecoveryRecovered
-	}
-	return policy.Observed(e)
 }
 
 func (c *chain) add(a attempt) {
