@@ -28,7 +28,7 @@ var encodings = []Encoding{Avro, JSON}
 // allowed holds values for the fields that take no arbitrary text.
 var allowed = map[string]string{
 	"payment_type": "first", "currency": "EUR", "vocabulary": "adyen", "type": "sepa", "country": "DE",
-	"slot": "customer_source", "interval": "week", "timezone": "Europe/Berlin", "collection": "send_invoice",
+	"slot": "customer_source", "interval": "week", "timezone": "Europe/Berlin", "collection": "send_invoice", "cause": "disputed",
 }
 
 func jsonName(f reflect.StructField) string {
@@ -264,6 +264,13 @@ func TestMisuse(t *testing.T) {
 // as NAME.vN.avsc, or the records that carry its fingerprint can no longer be read.
 func TestFingerprintsFollowTheSpecification(t *testing.T) {
 	for name, want := range map[string]string{
+		"contact.updated":        "c9acbab0eb4fda23",
+		"invoice.updated":        "e43fa2d7437991a4",
+		"payment.reversed":       "0bb331e38079061e",
+		"payment.succeeded":      "0ce72491c43e9b3a",
+		"payment_method.removed": "52f393e768ded2d5",
+		"subscription.paused":    "57fe6a3d69e24612",
+		"subscription.resumed":   "dd95b82a45fcddf8",
 		"invoice.voided":         "842035238811c864",
 		"payment.failed":         "e27d4fbc28204197",
 		"payment.succeeded.v1":   "b9f9a798681be20b",

@@ -154,7 +154,7 @@ func appendQuoted(to []byte, s string) []byte {
 
 var (
 	wholeFloat = regexp.MustCompile(`^\d+\.0+$`)
-	zero       = regexp.MustCompile(`^\D*0+([.,]0+)?\D*$`)
+	zero       = regexp.MustCompile(`^[\p{Sc}A-Z ]*0+([.,]0+)?[\p{Sc}A-Z ]*$`)
 	underscore = strings.NewReplacer(" ", "_", "-", "_").Replace
 	booleans   = map[string]string{"true": "true", "yes": "true", "1": "true", "false": "false", "no": "false", "0": "false"}
 )
