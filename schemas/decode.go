@@ -92,7 +92,7 @@ func (w *Writer) DecodeInput(kind Kind, body []byte) (Input, error) {
 	text, err := w.toJSON(string(kind), body)
 	if err != nil && kind == KindPaymentSucceeded {
 		// The producer's schema may have had a field of one of the later names all along, with another meaning.
-		text, err = w.toJSON(firstSucceededSchema, body)
+		text, err = w.paymentByParts(body)
 		passedOver = NearMissBadOptional
 	}
 	if err != nil {
@@ -126,13 +126,36 @@ func (w *Writer) DecodeAnyInput(body []byte) (Input, error) {
 	return Input{}, fmt.Errorf("type: must be %s, unless the Avro record is named as one of recoup's, such as PaymentFailed", list(AllKinds()))
 }
 
-var typeReader = sync.OnceValue(func() *avro.Schema {
-	schema, err := avro.Parse(`{"type":"record","name":"Typed","fields":[{"name":"type","type":"string"}]}`)
+var (
+	typeReader        = fieldReader("type", "string")
+	remainingReader   = fieldReader("amount_remaining", "long")
+	paymentTypeReader = fieldReader("payment_type", "string")
+)
+
+// fieldReader gives a schema that reads one field of a record.
+func fieldReader(name, avroType string) func() *avro.Schema {
+	return sync.OnceValue(func() *avro.Schema {
+		schema, err := avro.Parse(fmt.Sprintf(`{"type":"record","name":"One","fields":[{"name":%q,"type":%q}]}`, name, avroType))
+		if err != nil {
+			panic("schemas: " + err.Error())
+		}
+		return schema
+	})
+}
+
+// paymentByParts reads each of a payment's later fields apart, so that one which cannot be read does not cost the other.
+func (w *Writer) paymentByParts(body []byte) ([]byte, error) {
+	text, err := w.toJSON(firstSucceededSchema, body)
 	if err != nil {
-		panic("schemas: " + err.Error())
+		return nil, err
 	}
-	return schema
-})
+	for _, reader := range []*avro.Schema{remainingReader(), paymentTypeReader()} {
+		if one, err := w.schema.JSON(body, reader); err == nil && len(one) > len("{}") && len(text) > len("{}") {
+			text = slices.Concat(one[:len(one)-1], []byte(","), text[1:])
+		}
+	}
+	return text, nil
+}
 
 // namedType is empty unless the record has a field type that names an input event.
 func (w *Writer) namedType(body []byte) Kind {
