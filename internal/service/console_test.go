@@ -3,6 +3,7 @@ package service_test
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
@@ -91,6 +92,36 @@ func TestTheConsoleInABrowser(t *testing.T) {
 	tab.See("someone@example.com")
 	atBothWidths("letter")
 	tab.Click("dialog button", "Close")
+
+	// A hold shows on the first page, and a release takes a sum only with its decimals.
+	s.Clock.Advance(time.Minute)
+	s.payPart("b", 1500)
+	s.doubt("b")
+	tab.Click("header a", "Overview")
+	tab.See("Held until an operator has looked", "cus_kept", "USD 4.00 more paid in part")
+	atBothWidths("overview-held")
+	tab.Click("td a", "in_b")
+	tab.See("Held: other customer", "Paid in part, leaving USD 15.00")
+	atBothWidths("invoice-held")
+	tab.Click("header a", "Holds")
+	tab.Click("td button", "Release")
+	tab.Enter("[name=amount]", "1200")
+	tab.See("such as 15.00")
+	atBothWidths("release")
+	tab.Enter("[name=amount]", "12.00")
+	tab.See("with USD 12.00 owed", "Nothing is held")
+	if e := s.Await("b", schemas.RecoveryReleased); e.Amount != 1200 {
+		t.Errorf("the release gave %+v", e)
+	}
+
+	// An id that two customers have opens neither's page.
+	twin := s.Failure("twin", "")
+	twin.InvoiceID, twin.Amount = "in_b", 90000
+	s.Fail(twin)
+	p.await("/v1/chains?q=in_b", "cus_twin")
+	tab.Go(p.url + "/#/invoices/in_b")
+	tab.Click("main a", "cus_twin")
+	tab.See("Invoice for USD 900.00")
 
 	tab.Go(p.url + "/#/invoices/in_nope")
 	tab.See("Not found", "no failed payment")

@@ -30,7 +30,9 @@ const token = "a-token-for-the-test"
 // site is a deployment with an HTTP gateway and one webhook endpoint, both served by one server.
 type site struct {
 	*rig.Rig
-	outside    string
+	outside string
+	// policy is more of that section, after a comma, for the processes that start next.
+	policy     string
 	hookStatus atomic.Int32
 	// traces has the traceparent header of each request to the server, after its method and path.
 	traces sync.Map
@@ -69,9 +71,9 @@ data_dir: %s
 listen: %s
 kafka: {brokers: [%s], topic_prefix: %s, partitions: 2}
 gateway: {url: %q}
-policy: {enabled: true}
+policy: {enabled: true%[7]s}
 webhooks: [{name: shop, url: "%[5]s/hook", secret: whsec_MDEyMzQ1Njc4OWFiY2RlZg==, events: ["subscription.*"]}]
-%s`, t.TempDir(), listener.Addr(), strings.Join(k.Brokers, ","), k.TopicPrefix, s.outside, settings), 0o600))
+%[6]s`, t.TempDir(), listener.Addr(), strings.Join(k.Brokers, ","), k.TopicPrefix, s.outside, settings, s.policy), 0o600))
 	file, err := config.Load(p.config, os.LookupEnv)
 	s.Must(err)
 	file.Kafka.Options = k.Options
