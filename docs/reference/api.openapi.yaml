@@ -43,7 +43,7 @@ paths:
         - {name: attention, in: query, description: Only those that have an attention field., schema: {type: boolean}}
         - name: order
           in: query
-          description: due keeps only the chains with a next attempt, and puts the soonest first.
+          description: due keeps only the open chains with a next attempt, and puts the soonest first.
           schema: {type: string, enum: [newest, due], default: newest}
         - $ref: "#/components/parameters/Limit"
         - $ref: "#/components/parameters/Cursor"
@@ -442,7 +442,7 @@ components:
         days: {type: array, description: Days on which nothing happened are left out., items: {$ref: "#/components/schemas/Day"}}
     Due:
       type: object
-      description: Chains by their next attempt, to the minute. Each count leaves out those before it.
+      description: Open chains by their next attempt, to the minute. Each count leaves out those before it.
       required: [overdue, next_hour, next_day, next_week, later]
       properties:
         overdue: {$ref: "#/components/schemas/Count"}

@@ -170,7 +170,7 @@ func (a *app) printInvoice(inv api.Invoice) error {
 	}
 	t.row("State", describeChain(c))
 	if !inv.CollectUntil.IsZero() {
-		t.row("Collectable", "until "+inv.CollectUntil.Format(time.RFC3339)+", by a retry or a new payment method")
+		t.row("Collectable", "until "+inv.CollectUntil.Format(time.RFC3339)+", by a retry or a new payment method, unless its subscription is cancelled")
 	}
 	for _, h := range c.Holds {
 		t.row("Held", string(h.Reason)+": "+h.Explanation)

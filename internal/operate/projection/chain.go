@@ -92,11 +92,13 @@ type Chain struct {
 	Checks []Concern `json:"checks,omitempty"`
 
 	sequence int
+	// takenBack is a dispute or a refund, which outlasts a later payment.
+	takenBack schemas.Reason
 }
 
 const chainColumns = `invoice, customer, subscription, charge, state, reason, waiting_for, attention, decline, policy,
 	amount, currency, attempts, sequence, failed_at, next_at, closed_at, updated_at,
-	first_amount, part_paid, unpaid, voided, reversed, holds, checks`
+	first_amount, part_paid, unpaid, voided, reversed, taken_back, holds, checks`
 
 const selectChain = `SELECT ` + chainColumns + ` FROM chains WHERE invoice = ? AND customer = ?`
 
@@ -105,7 +107,8 @@ func (c *Chain) values() []any {
 		c.InvoiceID, c.CustomerID, c.SubscriptionID, c.ChargeID, string(c.State), string(c.Reason), string(c.WaitingFor),
 		string(c.Attention), c.DeclineCode, c.Policy, c.Amount, c.Currency, c.Attempts, c.sequence,
 		millis(c.FailedAt), millis(c.NextAttemptAt), millis(c.ClosedAt), millis(c.UpdatedAt),
-		c.FirstAmount, c.PartPaid, c.Unpaid, c.Voided, string(c.Reversed), encodeConcerns(c.Holds), encodeConcerns(c.Checks),
+		c.FirstAmount, c.PartPaid, c.Unpaid, c.Voided, string(c.Reversed), string(c.takenBack),
+		encodeConcerns(c.Holds), encodeConcerns(c.Checks),
 	}
 }
 
@@ -114,7 +117,7 @@ func scanChain(scan func(...any) error) (c Chain, err error) {
 	var holds, checks []byte
 	err = scan(&c.InvoiceID, &c.CustomerID, &c.SubscriptionID, &c.ChargeID, &c.State, &c.Reason, &c.WaitingFor,
 		&c.Attention, &c.DeclineCode, &c.Policy, &c.Amount, &c.Currency, &c.Attempts, &c.sequence,
-		&failed, &next, &closed, &updated, &c.FirstAmount, &c.PartPaid, &c.Unpaid, &c.Voided, &c.Reversed, &holds, &checks)
+		&failed, &next, &closed, &updated, &c.FirstAmount, &c.PartPaid, &c.Unpaid, &c.Voided, &c.Reversed, &c.takenBack, &holds, &checks)
 	if len(holds) > 0 && json.Unmarshal(holds, &c.Holds) != nil || len(checks) > 0 && json.Unmarshal(checks, &c.Checks) != nil {
 		return c, errBadValue
 	}

@@ -100,7 +100,7 @@ var stories = map[string]string{
 		amount_changed:voided amount=0                | stopped:exhausted 1000 voided
 		recovered:paid_elsewhere after=exhausted      | recovered:paid_elsewhere 1000 voided
 		action_required:paid_after_cancellation check | recovered:paid_elsewhere 1000 voided !check_gateway check=paid_after_cancellation
-		reversed:returned after=exhausted             | stopped:exhausted 1000 voided returned !check_gateway check=paid_after_cancellation`,
+		reversed:returned after=exhausted             | stopped:voided 1000 voided returned !check_gateway check=paid_after_cancellation`,
 	"collected": `
 		started                                                 | open 1000 unpaid
 		stopped:hard_decline                                    | stopped:hard_decline 1000 unpaid

@@ -88,7 +88,7 @@ func (c *Chain) foldDebt(e *schemas.RecoveryEvent) {
 		if e.Reason == schemas.ReasonPartPayment {
 			c.PartPaid += max(0, c.Amount-e.Amount)
 		}
-		c.Amount, c.Unpaid = e.Amount, e.Amount > 0
+		c.Amount, c.Unpaid = e.Amount, e.Amount > 0 && c.takenBack == ""
 	case schemas.RecoveryStopped:
 		c.State, c.Reason, c.ClosedAt = Stopped, e.Reason, e.OccurredAt
 		if e.Reason == schemas.ReasonVoided {
@@ -98,7 +98,7 @@ func (c *Chain) foldDebt(e *schemas.RecoveryEvent) {
 		c.State, c.Reason, c.ClosedAt = Recovered, e.Reason, e.OccurredAt
 		c.Amount, c.Unpaid, c.Reversed = e.Amount, false, ""
 	case schemas.RecoveryOverpaid:
-		c.Unpaid = false
+		c.Unpaid, c.Voided = false, c.Voided || e.Reason == schemas.ReasonVoided
 	case schemas.RecoveryReversed:
 		c.foldReversal(e)
 	case schemas.RecoveryHeld:
@@ -113,16 +113,19 @@ func (c *Chain) foldReversal(e *schemas.RecoveryEvent) {
 		c.PartPaid = max(0, c.PartPaid-e.Amount)
 		return
 	}
-	returned := e.Reason == schemas.ReasonReturned
-	c.Amount, c.Reversed, c.Unpaid = e.Amount, e.Reason, returned && !c.Voided && e.Amount > 0
-	switch {
-	case returned && e.StoppedAs == "":
+	if e.Reason != schemas.ReasonReturned {
+		c.takenBack = e.Reason
+	}
+	// After a dispute, a refund or a void, the return of another payment leaves nothing owed either.
+	forgiven := c.takenBack
+	if forgiven == "" && c.Voided {
+		forgiven = schemas.ReasonVoided
+	}
+	c.Amount, c.Reversed, c.Unpaid = e.Amount, e.Reason, forgiven == "" && e.Amount > 0
+	if reason := cmp.Or(forgiven, e.StoppedAs); reason == "" {
 		c.State, c.Reason, c.ClosedAt = Open, "", time.Time{}
-	case c.State == Stopped:
-	case returned:
-		c.State, c.Reason, c.ClosedAt = Stopped, e.StoppedAs, e.OccurredAt
-	default:
-		c.State, c.Reason, c.ClosedAt = Stopped, e.Reason, e.OccurredAt
+	} else if c.State != Stopped {
+		c.State, c.Reason, c.ClosedAt = Stopped, reason, e.OccurredAt
 	}
 }
 

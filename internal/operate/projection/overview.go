@@ -62,7 +62,7 @@ type Day struct {
 	Recovered Sum    `json:"recovered"`
 }
 
-// Due counts the chains by when their next attempt is, to the minute. Each count leaves out those before it.
+// Due counts the open chains by when their next attempt is, to the minute. Each count leaves out those before it.
 type Due struct {
 	Overdue int64 `json:"overdue"`
 	Hour    int64 `json:"next_hour"`

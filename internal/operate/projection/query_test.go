@@ -120,7 +120,7 @@ func TestItAgreesWithTheStateMachine(t *testing.T) {
 	for _, c := range chains {
 		r := invoiceRecord(state, strings.TrimPrefix(c.InvoiceID, "in_"))
 		inv := r.Invoice
-		paid := inv.Failure != nil && (inv.Capture != nil || inv.Paid != nil)
+		paid := inv.Failure != nil && isPaid(r)
 		if (c.State == Open) != inv.Open || (c.State == Recovered) != paid || (c.State == Ignored) != (inv.Failure == nil) ||
 			!c.NextAttemptAt.Equal(r.WakeAt) || c.Attempts != inv.Made || (c.Attention == Overpaid) != inv.Overpaid {
 			t.Errorf("the projection has %+v\nand the machine %+v, waking at %v", c, inv, r.WakeAt)

@@ -11,7 +11,8 @@ CREATE TABLE chains (
   state TEXT, reason TEXT, waiting_for TEXT, attention TEXT, decline TEXT, policy TEXT,
   amount INTEGER, currency TEXT, attempts INTEGER, sequence INTEGER,
   failed_at INTEGER, next_at INTEGER, closed_at INTEGER, updated_at INTEGER,
-  first_amount INTEGER, part_paid INTEGER, unpaid INTEGER, voided INTEGER, reversed TEXT, holds BLOB, checks BLOB,
+  first_amount INTEGER, part_paid INTEGER, unpaid INTEGER, voided INTEGER, reversed TEXT, taken_back TEXT,
+  holds BLOB, checks BLOB,
   PRIMARY KEY (invoice, customer)
 ) WITHOUT ROWID;
 CREATE INDEX chains_customer ON chains (customer);

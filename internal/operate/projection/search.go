@@ -15,7 +15,7 @@ type Search struct {
 	State State
 	// Attention keeps only the chains that call for it.
 	Attention bool
-	// Due keeps only the chains that have a next attempt, and puts the soonest first.
+	// Due keeps only the open chains that have a next attempt, and puts the soonest first.
 	Due bool
 	Paging
 }
@@ -91,7 +91,7 @@ func (s Search) query(exact bool) (string, []any, error) {
 	args := []any{after.At, after.Invoice, after.Customer, s.Limit + 1, string(s.State), s.Text, s.Text + pastPrefix}
 	where := fmt.Sprintf(`(%s, invoice, customer) %s (?1, ?2, ?3) AND ?5 IN ('', state)`, key, beyond)
 	if s.Due {
-		where += ` AND next_at != 0`
+		where += ` AND next_at != 0 AND state = 'open'`
 	}
 	if s.Attention {
 		where += ` AND attention != ''`

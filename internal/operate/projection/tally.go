@@ -57,7 +57,7 @@ func (t tally) add(c *Chain, sign int64) {
 	if c.State == Recovered {
 		addTo(t.days, dayKey{dayOf(c.ClosedAt), c.Currency, true}, d)
 	}
-	if !c.NextAttemptAt.IsZero() {
+	if c.State == Open && !c.NextAttemptAt.IsZero() {
 		t.due[minuteOf(c.NextAttemptAt)] += sign
 	}
 }

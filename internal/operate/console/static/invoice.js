@@ -50,7 +50,7 @@ const recoveries = {
   retry: 'by a scheduled retry', manual: 'by an operator’s retry', method_updated: 'on a new payment method',
 };
 
-function summary({ chain: c, collect_until, now }, paused) {
+function summary({ chain: c, collect_until, subscription, now }, paused) {
   const failed = `The payment failed on ${moment(c.failed_at, now)} UTC, and recoup has made ${c.attempts ? plural(c.attempts, 'attempt') : 'no attempt'}.`;
   const closed = c.closed_at && `${moment(c.closed_at, now)} UTC`;
   if (c.attention === 'overpaid') return ['Money was captured that may not be owed', 'Check the gateway, and refund it if so. The timeline says why.'];
@@ -59,7 +59,8 @@ function summary({ chain: c, collect_until, now }, paused) {
   if (c.attention) return ['An operator must check this payment', failed];
   if (c.state === 'ignored') return [`Not retried: ${words(c.reason)}`, 'The failure opened no chain, and recoup has charged nothing.'];
   if (c.state === 'stopped' && !c.waiting_for) {
-    const ahead = collect_until ? `Until ${moment(collect_until, now)} UTC, a retry or a new payment method may still collect it.` : 'Nothing further is charged.';
+    const unless = subscription?.status === 'cancelled' ? ', but only if it also bills a subscription that is not cancelled' : '';
+    const ahead = collect_until ? `Until ${moment(collect_until, now)} UTC, a retry or a new payment method may still collect it${unless}.` : 'Nothing further is charged.';
     return [`Stopped on ${closed}: ${words(c.reason)}`, `${failed} ${ahead}`];
   }
   if (c.state === 'recovered') return [recoveries[c.reason] ? `Charged ${c.amount_text} on ${closed}, ${recoveries[c.reason]}` : `Paid elsewhere on ${closed}`, failed];
