@@ -153,7 +153,7 @@ func (s *simulation) summarise(contenders []*contender) error {
 		}
 		warn(c.Disabled, "chain", "had no attempt, as retries are off; set policy.enabled: true")
 		warn(c.Ignored, "failure", "opened no chain; the recovery.ignored events say why")
-		warn(c.Open, "chain", "stayed open, as the world never settled a pending attempt")
+		warn(c.Open, "chain", "stayed open: held, or with a pending attempt that the world never settled")
 	}
 	return err
 }

@@ -26,6 +26,8 @@ const (
 type caller struct {
 	world gateway.Gateway
 	seed  uint64
+	// salt keeps apart the attempts of two customers' equal invoice ids.
+	salt string
 	// attempts is keyed by the state machine's id.
 	attempts map[string]*attempt
 }
@@ -46,7 +48,7 @@ func (c *caller) answer(ctx context.Context, r chain.Request, _ time.Time) (chai
 	if a == nil {
 		// The service's id is the same under every policy, so a world that remembers keys would answer one policy's
 		// attempt with another's outcome.
-		sum := sha256.Sum256(fmt.Append(nil, charge.AttemptID, charge.AttemptAt.UnixMilli(), c.seed))
+		sum := sha256.Sum256(fmt.Append([]byte(c.salt), charge.AttemptID, charge.AttemptAt.UnixMilli(), c.seed))
 		a = &attempt{id: fmt.Sprintf("att_%x", sum[:16])}
 		c.attempts[charge.AttemptID] = a
 	}

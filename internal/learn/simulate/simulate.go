@@ -31,7 +31,7 @@ type Simulation struct {
 type Outcome struct {
 	lift.Sample
 	Attempts int64
-	// Open counts the chains with an attempt that the world never settled, and Ignored the failures with no chain.
+	// Open counts the chains that are held or have an attempt that the world never settled, and Ignored the failures with no chain.
 	Open, Ignored int64
 	// Disabled counts the chains that stopped because retries are switched off.
 	Disabled int64
@@ -40,6 +40,8 @@ type Outcome struct {
 // customer is one customer's failures, which share cards and so run together.
 type customer struct {
 	inputs []schemas.Input
+	// salt is the customer's id if an earlier customer has one of the same invoice ids.
+	salt   string
 	events []schemas.RecoveryEvent
 	done   chan struct{}
 }
@@ -47,13 +49,14 @@ type customer struct {
 // Run passes the events to emit, if it is set: customer by customer, in the order of their first failures.
 func (s *Simulation) Run(ctx context.Context, policies *policy.Set, emit func(*schemas.RecoveryEvent) error) (*Outcome, error) {
 	const ahead = 256 // customers that may be finished while an earlier one is not
+	customers := byCustomer(s.Failures)
 	all, ctx := errgroup.WithContext(ctx)
 	todo, inOrder := make(chan *customer, ahead), make(chan *customer, ahead)
 	all.Go(func() error {
 		defer close(todo)
 		defer close(inOrder)
-		for _, inputs := range byCustomer(s.Failures) {
-			c := &customer{inputs: inputs, done: make(chan struct{})}
+		for i, c := range customers {
+			customers[i] = nil // its events are freed once they have been passed on
 			for _, queue := range []chan *customer{inOrder, todo} {
 				select {
 				case queue <- c:
@@ -98,22 +101,26 @@ func (s *Simulation) Run(ctx context.Context, policies *policy.Set, emit func(*s
 	return outcome, all.Wait()
 }
 
-func byCustomer(failures []*schemas.PaymentFailed) [][]schemas.Input {
-	var groups [][]schemas.Input
-	index := map[string]int{}
+func byCustomer(failures []*schemas.PaymentFailed) (customers []*customer) {
+	byID, byInvoice := map[string]*customer{}, map[string]*customer{}
 	for _, f := range failures {
-		i, known := index[f.CustomerID]
-		if !known {
-			i, groups = len(groups), append(groups, nil)
-			index[f.CustomerID] = i
+		c := byID[f.CustomerID]
+		if c == nil {
+			c = &customer{done: make(chan struct{})}
+			customers, byID[f.CustomerID] = append(customers, c), c
 		}
-		groups[i] = append(groups[i], schemas.Input{Failed: f})
+		c.inputs = append(c.inputs, schemas.Input{Failed: f})
+		if first := byInvoice[f.InvoiceID]; first == nil {
+			byInvoice[f.InvoiceID] = c
+		} else if first != c {
+			c.salt = f.CustomerID
+		}
 	}
-	return groups
+	return customers
 }
 
 func (s *Simulation) runCustomer(ctx context.Context, policies *policy.Set, c *customer) error {
-	caller := &caller{world: s.World, seed: s.Seed, attempts: map[string]*attempt{}}
+	caller := &caller{world: s.World, seed: s.Seed, salt: c.salt, attempts: map[string]*attempt{}}
 	return virtual.Run(ctx, policies, c.inputs, caller.answer, func(effects chain.Effects) error {
 		for _, e := range effects.Events {
 			if a := caller.attempts[e.AttemptID]; a != nil {
