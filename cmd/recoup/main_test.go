@@ -265,6 +265,9 @@ func TestTheDemoEndsWithItsBooksBalanced(t *testing.T) {
 	if count("Failed payments") != count("Recovered")+count("Stopped")+count("Ignored: not renewals") || count("retry") < 30 {
 		t.Errorf("the summary does not add up:\n%s", text)
 	}
+	if !regexp.MustCompile(`(?m)^[1-9]\d* debts were collected from a new card`).MatchString(text) {
+		t.Errorf("no debt was collected after its chain:\n%s", text)
+	}
 	if left, _ := os.ReadDir(dir); len(left) > 0 {
 		t.Errorf("the demo left %v behind", left)
 	}

@@ -63,21 +63,29 @@ func story(start time.Time, spread time.Duration, first, last int) []schemas.Inp
 			if f.Metadata = map[string]string{"sandbox": f.Decline.Code + ",succeeded"}; chance == 21 {
 				f.Metadata["sandbox"] = f.Decline.Code + ",generic_decline"
 			}
-			card := *f.PaymentMethod
-			card.ID, card.Fingerprint = card.ID+"_new", card.Fingerprint+"_new"
-			events = append(events, schemas.Input{MethodUpdated: &schemas.PaymentMethodUpdated{
-				Envelope: later, SubscriptionID: f.SubscriptionID, PaymentMethod: card, Slot: schemas.SlotSubscriptionMethod,
-			}})
+			events = append(events, newCard(f, later))
 		case chance < 27:
 			events = append(events, schemas.Input{Failed: f}) // a producer's duplicate
 		case chance < 30:
 			f.Metadata = map[string]string{"sandbox": "timeout,succeeded"}
 		case chance < 33:
 			f.PaymentType = schemas.PaymentOneTime
+		case chance < 36:
+			// The chain ends at once, and the debt is collected when the customer has a new card.
+			f.Decline.Code, f.Metadata = "expired_card", map[string]string{"sandbox": "succeeded"}
+			events = append(events, newCard(f, later))
 		}
 	}
 	slices.SortStableFunc(events, func(a, b schemas.Input) int { return a.Envelope().OccurredAt.Compare(b.Envelope().OccurredAt) })
 	return events
+}
+
+func newCard(f *schemas.PaymentFailed, when schemas.Envelope) schemas.Input {
+	card := *f.PaymentMethod
+	card.ID, card.Fingerprint = card.ID+"_new", card.Fingerprint+"_new"
+	return schemas.Input{MethodUpdated: &schemas.PaymentMethodUpdated{
+		Envelope: when, SubscriptionID: f.SubscriptionID, PaymentMethod: card, Slot: schemas.SlotSubscriptionMethod,
+	}}
 }
 
 // mistakes are records as a careless producer writes them. They end up as dead letters.

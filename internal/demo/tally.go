@@ -85,10 +85,16 @@ func describe(e *schemas.RecoveryEvent) string {
 		return fmt.Sprintf("attempt %d declined, next in %.0f h", e.Attempt, e.NextAttemptAt.Sub(e.OccurredAt).Hours())
 	case e.Type == schemas.RecoveryAttemptFailed:
 		return fmt.Sprintf("attempt %d declined", e.Attempt)
+	case collectedLate(e):
+		return "recovered by a new card, after a hard decline"
 	case e.Type == schemas.RecoveryRecovered && e.Attempt > 0:
 		return fmt.Sprintf("recovered on attempt %d", e.Attempt)
 	}
 	return strings.TrimPrefix(string(e.Type), "recovery.") + ", " + string(e.Reason)
+}
+
+func collectedLate(e *schemas.RecoveryEvent) bool {
+	return e.Type == schemas.RecoveryRecovered && e.Reason == schemas.ReasonMethodUpdated && e.StoppedAs == schemas.ReasonHardDecline
 }
 
 // total is a count of invoices and their amounts, each currency apart.
@@ -144,6 +150,7 @@ func (t *tally) writeSummary(w io.Writer) {
 		}
 	}
 	table.Flush()
-	fmt.Fprintf(w, "\n%d attempts were made, and %d invoices were reported as overpaid. The failures and the banks are simulated.\n",
+	fmt.Fprintf(w, "\n%d debts were collected from a new card after a hard decline had ended their chains.\n", t.total(collectedLate).count)
+	fmt.Fprintf(w, "%d attempts were made, and %d invoices were reported as overpaid. The failures and the banks are simulated.\n",
 		t.attempts, t.overpaid)
 }
