@@ -36,6 +36,9 @@ type Case struct {
 	// Cancelled says that all of the invoice's Subscriptions are.
 	Subscriptions []string `json:"subscriptions,omitempty"`
 	Cancelled     bool     `json:"cancelled,omitempty"`
+	// CreatedAt and FirstFailedAt are the earliest that any failure gave. They tell an old invoice from a new one.
+	CreatedAt     time.Time `json:"created_at,omitzero"`
+	FirstFailedAt time.Time `json:"first_failed_at,omitzero"`
 	// ReturnedAt is when the case was last reopened, and IssuedBefore how many notices it had had by then.
 	ReturnedAt   time.Time `json:"returned_at,omitzero"`
 	IssuedBefore int       `json:"issued_before,omitempty"`

@@ -13,7 +13,7 @@ type Kind string
 
 const (
 	contactGiven Kind = "contact"
-	// billed names one of the subscriptions that an invoice bills. Recovery events name only the first.
+	// billed is any failure of a subscription's invoice. Recovery events describe only the first.
 	billed Kind = "billed"
 	// ignored is a failure that may yet get a chain, if a resumption or a return is late.
 	ignored Kind = "ignored"
@@ -54,6 +54,8 @@ type Fact struct {
 	// Amount is what is owed, or what was paid.
 	Amount int64          `json:"amount,omitempty"`
 	Hold   schemas.Reason `json:"hold,omitempty"`
+	// CreatedAt is the invoice's, if a failure gives it.
+	CreatedAt time.Time `json:"created_at,omitzero"`
 	// Debit says that the method is a bank debit, whose payments can come back.
 	Debit bool `json:"debit,omitempty"`
 }
@@ -109,7 +111,8 @@ func FromInput(in *chain.Input) (Fact, bool) {
 	switch {
 	case e.Failed != nil && e.Failed.SubscriptionID != "" && e.Failed.AttemptID == "":
 		f.Kind, f.InvoiceID, f.SubscriptionID = billed, e.Failed.InvoiceID, e.Failed.SubscriptionID
-	case e.Succeeded != nil && e.Succeeded.AmountRemaining <= 0:
+		f.CreatedAt = e.Failed.InvoiceCreatedAt
+	case e.Succeeded != nil && e.Succeeded.AmountRemaining <= 0 && e.Succeeded.AttemptID == "": // an attempt may have paid only a part
 		f.Kind, f.InvoiceID = paid, e.Succeeded.InvoiceID
 	case e.Reversed != nil && e.Reversed.Cause == schemas.CauseReturned:
 		f.Kind, f.InvoiceID = returned, e.Reversed.InvoiceID

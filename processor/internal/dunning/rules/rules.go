@@ -99,6 +99,7 @@ func (r Rules) learn(c Case, f Fact, now time.Time) Case {
 		return c.withContact(f)
 	case f.Kind == billed && len(c.Subscriptions) < mostListed:
 		c.Subscriptions = with(c.Subscriptions, f.SubscriptionID)
+		c.CreatedAt, c.FirstFailedAt = earliest(c.CreatedAt, f.CreatedAt), earliest(c.FirstFailedAt, f.At)
 	case f.Kind == ignored && c.Failure == nil && c.Contact != nil:
 		c.ForgetAt = latest(c.ForgetAt, earliest(c.ContactAt, now).Add(Memory))
 	case f.Kind == held:

@@ -7,7 +7,7 @@ import (
 	"github.com/recoup/recoup/processor/chain"
 )
 
-// withStanding returns a subscription's case after a cancellation or a resumption. Their order of arrival plays no part.
+// withStanding returns a subscription's case after a cancellation or a resumption.
 func (c Case) withStanding(f Fact) Case {
 	if c.CancelledAt = c.cancelledAt(); f.Kind == closed {
 		c.Closed, c.CancelledAt = true, latest(c.CancelledAt, f.At)
@@ -25,11 +25,15 @@ func (c Case) cancelledAt() time.Time {
 	return c.CancelledAt
 }
 
-// ends reports whether a subscription's cancellation covers a failure: it does unless a resumption lies between them.
-func (c Case) ends(failedAt time.Time) bool {
-	return c.Closed && !slices.ContainsFunc(c.Resumptions, func(at time.Time) bool {
-		return at.After(c.cancelledAt()) && !at.After(failedAt)
-	})
+// ends reports whether a subscription's cancellation covers an invoice. It does unless the invoice was made after it,
+// and first failed after a resumption.
+func (c Case) ends(invoice Case) bool {
+	cancelledAt, failedAt := c.cancelledAt(), earliest(invoice.FirstFailedAt, invoice.Failure.At)
+	// If all three are of one instant, the order of arrival decides.
+	old := earliest(invoice.CreatedAt, failedAt).Before(cancelledAt) || invoice.Cancelled && failedAt.Equal(cancelledAt)
+	return c.Closed && (old || !slices.ContainsFunc(c.Resumptions, func(at time.Time) bool {
+		return !at.Before(cancelledAt) && !at.After(failedAt)
+	}))
 }
 
 // cancelled reports whether every subscription that an invoice bills has been. If only some are, the decider holds the debt.
@@ -40,7 +44,7 @@ func cancelled(cases Cases, customerID string, c Case) bool {
 	for _, id := range with(c.Subscriptions, c.Failure.SubscriptionID) {
 		sub := cases.Open(chain.Key{Customer: customerID, Kind: chain.KindSubscription, ID: id})
 		// A cancellation may be forgotten before an invoice that was reopened.
-		if !sub.ends(c.Failure.At) && (sub.Closed || !c.Cancelled || c.ReturnedAt.IsZero()) {
+		if !sub.ends(c) && (sub.Closed || !c.Cancelled || c.ReturnedAt.IsZero()) {
 			return false
 		}
 	}

@@ -110,7 +110,7 @@ func (w *world) do(step []string) {
 		update := &schemas.ContactUpdated{Envelope: envelope, Contact: schemas.Contact{Email: words[0] + "@example.org"}}
 		w.apply(rules.FromContact(schemas.Input{ContactUpdated: update}), true)
 	case "bills":
-		input(schemas.Input{Failed: &schemas.PaymentFailed{Envelope: envelope, InvoiceID: "in", SubscriptionID: sub}})
+		input(schemas.Input{Failed: &schemas.PaymentFailed{Envelope: envelope, InvoiceID: "in", SubscriptionID: sub, InvoiceCreatedAt: start.Add(-length)}})
 	case "paid":
 		w.run("claimed; recovered")
 	case "claimed":
