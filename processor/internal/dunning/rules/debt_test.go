@@ -29,7 +29,8 @@ func TestNoticesFollowTheDebt(t *testing.T) {
 		"a payment not announced":   {"started; wait 1h; claimed; wait 4d; recovered", first + "; 97 recovered"},
 		"a dispute":                 {"started; wait 1h; paid; wait 1h; reversed disputed", first + "; 1 recovered"},
 		"a refund overtakes":        {"started; wait 1h; reversed refunded; stopped refunded", first},
-		"a part goes back":          {"started; wait 1h; reversed refunded hard_decline part_payment", schedule},
+		"a part goes back":          {"started; wait 1h; reversed returned hard_decline part_payment", schedule},
+		"a part is disputed":        {"started; wait 1h; reversed disputed hard_decline part_payment", first},
 
 		"a short hold":           {"started; wait 1h; held paused; wait 1d; released paused", schedule},
 		"a hold over a reminder": {"started; wait 1h; held paused; wait 8d; released paused", first + "; 193 update_method; 288 last_reminder"},

@@ -192,9 +192,10 @@ func kindOf(e *schemas.RecoveryEvent) Kind {
 	case schemas.RecoveryOverpaid:
 		return overpaid
 	case schemas.RecoveryReversed:
-		if e.Trigger != schemas.ReasonPartPayment {
-			return unlessEnded(e.Reason, unlessEnded(e.StoppedAs, returned))
+		if e.Trigger == schemas.ReasonPartPayment {
+			return unlessEnded(e.Reason, "") // its return leaves the debt as it was
 		}
+		return unlessEnded(e.Reason, unlessEnded(e.StoppedAs, returned))
 	case schemas.RecoveryStopped:
 		return unlessEnded(e.Reason, attempted)
 	}
