@@ -97,7 +97,7 @@ func TestAReturnedDebitIsAskedForAgain(t *testing.T) {
 	s := setUpDebts(t)
 	s.Run()
 	f := s.failure("debit", "insufficient_funds", "succeeded,insufficient_funds")
-	f.PaymentMethod, f.Currency = &schemas.PaymentMethod{ID: "pm_debit", Type: schemas.MethodSEPA}, "EUR"
+	f.PaymentMethod, f.Amount, f.Currency = &schemas.PaymentMethod{ID: "pm_debit", Type: schemas.MethodSEPA}, 4900, "EUR"
 	s.Fail(f)
 	s.awaitMails(1)
 	s.Clock.Advance(s.Await("debit", schemas.RecoveryStarted).NextAttemptAt.Sub(s.Clock.Now()))
