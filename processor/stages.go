@@ -12,6 +12,7 @@ import (
 	"github.com/recoup/recoup/processor/internal/charger"
 	"github.com/recoup/recoup/processor/internal/decider"
 	"github.com/recoup/recoup/processor/internal/intake"
+	"github.com/recoup/recoup/processor/internal/owners"
 	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/processor/internal/store"
 	"github.com/recoup/recoup/topics"
@@ -66,8 +67,13 @@ func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err 
 		if err != nil {
 			return pl, err
 		}
+		index, err := p.openOwners(&pl, env, partitions)
+		if err != nil {
+			return pl, err
+		}
 		pl.add("decider", decider.New(env, decider.Config{
 			Machine: chain.New(p.policies, cfg.Limits.Timeout), Store: state, Partitions: partitions,
+			Owners: index, LatestByCustomer: p.policies.SubscriptionIDsPerCustomer(),
 			LeastAllowance: cfg.Limits.leastAllowance(),
 			GatewayTimeout: cfg.Limits.Timeout, IgnoreOpenTransactions: cfg.Kafka.IgnoreOpenTransactions,
 		}))
@@ -102,6 +108,25 @@ func (p *Processor) openStore(pl *pipeline, folder, topic string) (*store.Store,
 		}
 	})
 	return s, nil
+}
+
+// openOwners returns nil if there is no id to watch.
+func (p *Processor) openOwners(pl *pipeline, env stage.Env, partitions int) (*owners.Index, error) {
+	scopes := owners.Scopes{Invoices: !p.policies.InvoiceIDsPerCustomer(), Subscriptions: !p.policies.SubscriptionIDsPerCustomer()}
+	if scopes == (owners.Scopes{}) {
+		return nil, nil
+	}
+	index, err := owners.Open(filepath.Join(p.cfg.DataDir, "owners"), env, scopes, partitions)
+	if err != nil {
+		return nil, refusal{err}
+	}
+	pl.add("index of ids", index)
+	pl.closers = append(pl.closers, func() {
+		if err := index.Close(); err != nil {
+			p.cfg.Log.Warn("the index of ids was not saved; the next start restores it", "cause", err)
+		}
+	})
+	return index, nil
 }
 
 // leastAllowance keeps the gateway busy, with no more than about two seconds' worth of calls waiting.

@@ -30,7 +30,14 @@ type Gateway struct {
 
 	mu sync.Mutex
 	// attempts is by a digest of the id, and outcomes are few, so that an entry is small.
-	attempts *recent.Map[digest, unique.Handle[outcome]]
+	attempts *recent.Map[digest, attempt]
+}
+
+// attempt is what was asked under a key, and how it ended.
+type attempt struct {
+	customer uint64 // a hash
+	amount   int64
+	outcome  unique.Handle[outcome]
 }
 
 type digest [16]byte
@@ -42,10 +49,10 @@ func digestOf(attemptID string) digest {
 
 // New returns a sandbox. Two with the same seed give the same answers.
 func New(seed uint64) *Gateway {
-	return &Gateway{seed: seed, attempts: recent.New[digest, unique.Handle[outcome]](remembered)}
+	return &Gateway{seed: seed, attempts: recent.New[digest, attempt](remembered)}
 }
 
-// Charge decides c, or repeats what it decided before.
+// Charge decides c, or repeats what it decided before. It refuses a key that was used for another customer or amount.
 func (g *Gateway) Charge(ctx context.Context, c gateway.Charge) (gateway.Result, error) {
 	if err := ctx.Err(); err != nil {
 		return gateway.Result{}, err
@@ -62,9 +69,12 @@ func (g *Gateway) Charge(ctx context.Context, c gateway.Charge) (gateway.Result,
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if earlier, ok := g.attempts.Get(id); ok {
-		return earlier.Value().result(c.AttemptID), nil
+		if earlier.customer != hash(c.CustomerID) || earlier.amount != c.Amount {
+			return gateway.Result{}, &gateway.RefusedError{Reason: "the attempt's id has been used for another customer or amount"}
+		}
+		return earlier.outcome.Value().result(c.AttemptID), nil
 	}
-	g.attempts.Put(id, unique.Make(fresh))
+	g.attempts.Put(id, attempt{hash(c.CustomerID), c.Amount, unique.Make(fresh)})
 	if fresh.replyLost {
 		return gateway.Result{}, errReplyLost
 	}
@@ -81,14 +91,19 @@ func (g *Gateway) Lookup(ctx context.Context, c gateway.Charge) (gateway.Result,
 	id := digestOf(c.AttemptID)
 	// A pending attempt is never sent again, so it must settle even if a restart has lost it.
 	o, _ := scripted(c)
-	if earlier, ok := g.attempts.Get(id); ok {
-		o = earlier.Value()
-	} else if !o.pending {
+	a, ok := g.attempts.Get(id)
+	switch {
+	case ok && a.customer == hash(c.CustomerID):
+		o = a.outcome.Value()
+	case !ok && o.pending:
+		a = attempt{customer: hash(c.CustomerID), amount: c.Amount}
+	default:
 		return gateway.Result{Status: gateway.NotFound}, nil
 	}
 	if o.pending {
 		o.pending = false
-		g.attempts.Put(id, unique.Make(o))
+		a.outcome = unique.Make(o)
+		g.attempts.Put(id, a)
 	}
 	return o.result(c.AttemptID), nil
 }

@@ -33,12 +33,15 @@ type caller struct {
 
 	mu sync.Mutex
 	// busy has the invoices with a call in flight.
-	busy map[string]chan struct{}
+	busy map[debt]chan struct{}
 }
+
+// debt names an invoice. Its id alone may be another customer's too.
+type debt struct{ customer, invoice string }
 
 func newCaller(env stage.Env, cfg Config) *caller {
 	c := &caller{
-		Env: env, Config: cfg, slots: make(chan struct{}, cfg.Concurrency), busy: map[string]chan struct{}{},
+		Env: env, Config: cfg, slots: make(chan struct{}, cfg.Concurrency), busy: map[debt]chan struct{}{},
 		breaker: &breaker{Env: env},
 	}
 	c.calls, c.abort = context.WithCancel(context.Background())
@@ -50,7 +53,7 @@ func newCaller(env stage.Env, cfg Config) *caller {
 
 // do carries out a request. It returns nil if ctx ended before there was anything to report.
 func (c *caller) do(ctx context.Context, req *chain.Request, inherited bool) *chain.Result {
-	release, err := c.claim(ctx, req.Charge.InvoiceID)
+	release, err := c.claim(ctx, debt{req.Charge.CustomerID, req.Charge.InvoiceID})
 	if err != nil {
 		return nil
 	}
@@ -110,13 +113,13 @@ func (c *caller) resend(ctx context.Context, req *chain.Request) *chain.Result {
 }
 
 // claim waits for any earlier call about the invoice, which a look-up might otherwise overtake, and for a free slot.
-func (c *caller) claim(ctx context.Context, invoiceID string) (release func(), err error) {
+func (c *caller) claim(ctx context.Context, d debt) (release func(), err error) {
 	mine := make(chan struct{})
 	for ctx.Err() == nil {
 		c.mu.Lock()
-		earlier, taken := c.busy[invoiceID]
+		earlier, taken := c.busy[d]
 		if !taken {
-			c.busy[invoiceID] = mine
+			c.busy[d] = mine
 		}
 		c.mu.Unlock()
 		if taken {
@@ -130,7 +133,7 @@ func (c *caller) claim(ctx context.Context, invoiceID string) (release func(), e
 		return func() {
 			<-c.slots
 			c.mu.Lock()
-			delete(c.busy, invoiceID)
+			delete(c.busy, d)
 			c.mu.Unlock()
 			close(mine)
 		}, nil

@@ -6,13 +6,16 @@ import (
 	"time"
 )
 
+// debt names an invoice. Its id alone may be another customer's too.
+type debt struct{ customer, invoice string }
+
 // allowance limits the unanswered requests to what the gateway has answered in the last three seconds. So a request
 // waits about that long at most, far less than its lease, and a backlog waits here, where a closing event can still reach it.
 type allowance struct {
 	least int
 	// patience is when a request's place is given up for lost.
 	patience   time.Duration
-	unanswered map[string]time.Time
+	unanswered map[debt]time.Time
 	// answers counts by tick; the first is the current one, which began at since.
 	answers [6]int
 	since   time.Time
@@ -25,7 +28,7 @@ const (
 )
 
 func newAllowance(least int, patience time.Duration) *allowance {
-	return &allowance{least: least, patience: patience, unanswered: map[string]time.Time{}, since: time.Now()}
+	return &allowance{least: least, patience: patience, unanswered: map[debt]time.Time{}, since: time.Now()}
 }
 
 // room is how many more requests may be made now.
@@ -40,18 +43,20 @@ func (a *allowance) room() int {
 	return max(a.least, min(recent, mostUnanswered)) - len(a.unanswered)
 }
 
-// sent copies the id, which would otherwise keep its whole record in memory.
-func (a *allowance) sent(invoiceID string) { a.unanswered[strings.Clone(invoiceID)] = time.Now() }
+// sent copies the ids, which would otherwise keep their whole record in memory.
+func (a *allowance) sent(d debt) {
+	a.unanswered[debt{strings.Clone(d.customer), strings.Clone(d.invoice)}] = time.Now()
+}
 
-func (a *allowance) awaits(invoiceID string) bool {
+func (a *allowance) awaits(d debt) bool {
 	a.roll()
-	_, ok := a.unanswered[invoiceID]
+	_, ok := a.unanswered[d]
 	return ok
 }
 
-func (a *allowance) answered(invoiceID string) {
-	if a.awaits(invoiceID) {
-		delete(a.unanswered, invoiceID)
+func (a *allowance) answered(d debt) {
+	if a.awaits(d) {
+		delete(a.unanswered, d)
 		a.answers[0]++
 	}
 }
@@ -65,5 +70,5 @@ func (a *allowance) roll() {
 	ticks = min(ticks, len(a.answers))
 	copy(a.answers[ticks:], a.answers[:])
 	clear(a.answers[:ticks])
-	maps.DeleteFunc(a.unanswered, func(_ string, sent time.Time) bool { return a.since.Sub(sent) > a.patience })
+	maps.DeleteFunc(a.unanswered, func(_ debt, sent time.Time) bool { return a.since.Sub(sent) > a.patience })
 }

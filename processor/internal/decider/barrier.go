@@ -17,6 +17,7 @@ import (
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/internal/record/wire"
+	"github.com/recoup/recoup/processor/internal/owners"
 	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/topics"
 )
@@ -31,6 +32,9 @@ const (
 type mark struct {
 	at   time.Time
 	ends map[int32]kadm.ListedOffset
+	// listedAt is when the ends were asked for, and doubts counts what the index of ids had found once it reached them.
+	listedAt time.Time
+	doubts   uint64
 }
 
 // barrier keeps charges back until the closing events that could forbid them have been applied.
@@ -38,6 +42,7 @@ type mark struct {
 type barrier struct {
 	stage.Env
 	ignoreOpen bool
+	owners     *owners.Index
 	wake       func()
 	demand     chan struct{}
 	done       chan struct{}
@@ -50,8 +55,11 @@ type barrier struct {
 	paused  bool
 }
 
-func startBarrier(ctx context.Context, env stage.Env, ignoreOpen bool, wake func()) *barrier {
-	b := &barrier{Env: env, ignoreOpen: ignoreOpen, wake: wake, demand: make(chan struct{}, 1), done: make(chan struct{})}
+func startBarrier(ctx context.Context, env stage.Env, cfg Config, wake func()) *barrier {
+	b := &barrier{
+		Env: env, ignoreOpen: cfg.IgnoreOpenTransactions, owners: cfg.Owners, wake: wake,
+		demand: make(chan struct{}, 1), done: make(chan struct{}),
+	}
 	go b.run(ctx)
 	return b
 }
@@ -59,20 +67,21 @@ func startBarrier(ctx context.Context, env stage.Env, ignoreOpen bool, wake func
 // wait returns once the barrier's context has ended.
 func (b *barrier) wait() { <-b.done }
 
-// clear reports whether a partition that is applied up to position may request a charge now.
-func (b *barrier) clear(partition int32, position int64) bool {
+// clearedAt returns when the latest mark that lets a shard request a charge now was listed. It is zero if none does.
+func (b *barrier) clearedAt(sh *shard) time.Time {
 	select {
 	case b.demand <- struct{}{}:
 	default:
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	for _, m := range b.marks {
-		if end, ok := m.ends[partition]; ok && position >= end.Offset && time.Since(m.at) < markLife {
-			return true
+	for _, m := range slices.Backward(b.marks) {
+		end, ok := m.ends[sh.inbox.ID]
+		if ok && sh.inbox.Position() >= end.Offset && sh.doubts.Covers(m.doubts) && time.Since(m.at) < markLife {
+			return m.listedAt
 		}
 	}
-	return false
+	return time.Time{}
 }
 
 func (b *barrier) run(ctx context.Context) {
@@ -123,16 +132,25 @@ func (b *barrier) probe(ctx context.Context) error {
 	if err := b.awaitIntake(ctx, closing); err != nil {
 		return err
 	}
+	m := mark{at: at, listedAt: time.Now()}
 	ends, err := kafkaio.ListEnds(ctx, b.Admin, inbox)
 	if err != nil {
 		return err
 	}
+	m.ends = ends[inbox]
 	if took := time.Since(at); took >= markLife {
 		return fmt.Errorf("intake takes %v to pass on new records; %s", took.Round(100*time.Millisecond), slowIntakeAdvice)
 	}
+	if b.owners != nil {
+		live, cancel := context.WithDeadline(ctx, at.Add(markLife))
+		defer cancel()
+		if m.doubts, err = b.owners.Await(live, m.ends); err != nil {
+			return err
+		}
+	}
 	b.mu.Lock()
 	b.marks = slices.DeleteFunc(b.marks, func(m mark) bool { return time.Since(m.at) >= markLife })
-	b.marks = append(b.marks, mark{at, ends[inbox]})
+	b.marks = append(b.marks, m)
 	b.mu.Unlock()
 	b.wake()
 	return nil

@@ -12,6 +12,7 @@ import (
 	"github.com/recoup/recoup/internal/kafka/txloop"
 	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/chain"
+	"github.com/recoup/recoup/processor/internal/owners"
 	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/processor/internal/store"
 	"github.com/recoup/recoup/topics"
@@ -21,6 +22,10 @@ import (
 type Config struct {
 	Machine *chain.Machine
 	Store   *store.Store
+	// Owners is nil where all ids are per customer.
+	Owners *owners.Index
+	// LatestByCustomer keys subscription.status.latest by customer too, because subscription ids are not unique.
+	LatestByCustomer bool
 	// Partitions is how many the state is spread over.
 	Partitions int
 	// LeastAllowance is how many requests may be unanswered however slow the gateway is.
@@ -73,7 +78,10 @@ func open(ctx context.Context, env stage.Env, cfg Config, a *txloop.Assignment) 
 	for _, p := range owned {
 		d.shards = append(d.shards, newShard(p, cfg.Store, mostUnanswered/len(owned)))
 	}
-	d.barrier = startBarrier(ctx, env, cfg.IgnoreOpenTransactions, a.Wake)
+	if cfg.Owners != nil {
+		cfg.Owners.OnFound(a.Wake)
+	}
+	d.barrier = startBarrier(ctx, env, cfg, a.Wake)
 	return d, nil
 }
 

@@ -22,7 +22,7 @@ type output struct {
 	// worked is set once the shard has been touched, and so has a step to end.
 	worked bool
 	// answered and requested list invoices, for the allowance.
-	answered, requested []string
+	answered, requested []debt
 	changelog           []*kgo.Record
 	tally               tally
 }
@@ -48,6 +48,9 @@ func (o *output) add(effects chain.Effects, now, leaseFrom time.Time) error {
 		return txloop.Fatal(sh.err) // the decision was made without a record that exists
 	}
 	sh.write(effects.Writes...)
+	if o.Owners != nil {
+		sh.newcomers.note(effects.Events)
+	}
 	for _, w := range effects.Ready {
 		sh.ready.push(w)
 	}
@@ -67,7 +70,7 @@ func (o *output) add(effects chain.Effects, now, leaseFrom time.Time) error {
 		}
 		// Keyed by invoice, so that one large customer's charges are shared out.
 		o.tx.Produce(&kgo.Record{Topic: o.topics.requests, Key: []byte(req.Charge.InvoiceID), Value: value})
-		o.requested = append(o.requested, req.Charge.InvoiceID)
+		o.requested = append(o.requested, debt{req.Charge.CustomerID, req.Charge.InvoiceID})
 		if req.Call == chain.CallCharge {
 			o.tally.lateness = append(o.tally.lateness, req.Late)
 		}
@@ -82,9 +85,9 @@ func (o *output) publish(effects chain.Effects) error {
 		headers = []kgo.RecordHeader{{Key: stage.TraceHeader, Value: []byte(effects.Traceparent)}}
 	}
 	var key []byte // the events of one decision nearly always share it
-	produce := func(topic string, h schemas.Header, value []byte) {
-		if string(key) != h.Key() {
-			key = []byte(h.Key())
+	produce := func(topic, name string, value []byte) {
+		if string(key) != name {
+			key = []byte(name)
 		}
 		o.tx.Produce(&kgo.Record{Topic: topic, Key: key, Value: value, Headers: headers})
 	}
@@ -97,7 +100,7 @@ func (o *output) publish(effects chain.Effects) error {
 		if err != nil {
 			return err
 		}
-		produce(o.topics.events, e.Header, value)
+		produce(o.topics.events, e.Key(), value)
 		o.tally.events[eventLabels{e.Type, e.Reason}]++
 		if e.Type == schemas.RecoveryOverpaid || e.Action == schemas.ActionCheckGateway {
 			o.tally.alarms = append(o.tally.alarms, *e)
@@ -109,8 +112,12 @@ func (o *output) publish(effects chain.Effects) error {
 		if err != nil {
 			return err
 		}
-		produce(o.topics.status, e.Header, value)
-		produce(o.topics.latest, e.Header, value)
+		produce(o.topics.status, e.Key(), value)
+		latest := e.Key()
+		if o.LatestByCustomer {
+			latest = e.CustomerID + "/" + latest
+		}
+		produce(o.topics.latest, latest, value)
 		o.tally.statuses[e.Status]++
 	}
 	return nil
@@ -145,6 +152,7 @@ func (o *output) report() {
 	}
 	m.UnknownCodes.Add(float64(o.tally.unknownCodes))
 	for _, e := range o.tally.alarms {
-		o.Log.Error("an invoice needs an operator", "event", e.Type, "invoice", e.InvoiceID, "attempt", e.AttemptID, "why", e.Explanation)
+		o.Log.Error("an invoice needs an operator", "event", e.Type, "customer", e.CustomerID, "invoice", e.InvoiceID,
+			"attempt", e.AttemptID, "why", e.Explanation)
 	}
 }

@@ -11,15 +11,19 @@ import (
 	"github.com/recoup/recoup/internal/kafka/txloop"
 	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/chain"
+	"github.com/recoup/recoup/processor/internal/owners"
 	"github.com/recoup/recoup/processor/internal/store"
 )
 
 // shard is one partition's chain.State: the store, under the writes of the step in hand.
 type shard struct {
-	inbox   *txloop.Partition
-	data    *store.Data
-	ready   queue
-	written []*chain.Record
+	inbox *txloop.Partition
+	data  *store.Data
+	ready queue
+	// doubts is how much of the index's findings has been applied.
+	doubts    owners.Cursor
+	newcomers newcomers
+	written   []*chain.Record
 	// places says where in written each key is.
 	places map[chain.Key]int
 	// key is room for Get's.

@@ -58,7 +58,7 @@ func inParallel(outputs []*output, fn func(*output) error) error {
 
 func (o *output) busy() bool {
 	sh := o.shard
-	return o.worked || len(sh.inbox.Records()) > 0 || len(sh.written) > 0 || o.quota > 0 || sh.ready.pushed
+	return o.worked || len(sh.inbox.Records()) > 0 || len(sh.written) > 0 || o.quota > 0 || sh.ready.pushed || o.hasDoubts(sh)
 }
 
 func (o *output) apply() error {
@@ -73,7 +73,7 @@ func (o *output) apply() error {
 			continue
 		}
 		if in.Result != nil {
-			o.answered = append(o.answered, in.Result.InvoiceID)
+			o.answered = append(o.answered, debt{in.Result.CustomerID, in.Result.InvoiceID})
 		}
 		now := o.Clock.Now()
 		if err := o.add(o.Machine.Apply(sh, *in, now), now, time.Time{}); err != nil {
@@ -81,7 +81,7 @@ func (o *output) apply() error {
 		}
 	}
 	sh.inbox.Consume(len(sh.inbox.Records()))
-	return nil
+	return o.applyDoubts()
 }
 
 // shareAllowance deals the allowance's free places out evenly, so that no partition's backlog starves another's.
@@ -93,6 +93,7 @@ func (d *decider) shareAllowance(outputs []*output) {
 		for _, id := range o.answered {
 			d.allowance.answered(id)
 		}
+		d.admitNewcomers(o.shard)
 		if d.mayRelease(o.shard) {
 			waiting = append(waiting, o)
 		}
@@ -107,8 +108,22 @@ func (d *decider) shareAllowance(outputs []*output) {
 	}
 }
 
+// admitNewcomers puts the chains that waited for a later mark back in the queue, once there is one.
+func (d *decider) admitNewcomers(sh *shard) {
+	if d.newcomersDue(sh) {
+		for _, w := range sh.newcomers.waiting {
+			sh.ready.push(w)
+		}
+		sh.newcomers.waiting = nil
+	}
+}
+
+func (d *decider) newcomersDue(sh *shard) bool {
+	return len(sh.newcomers.waiting) > 0 && d.barrier.clearedAt(sh).After(sh.newcomers.under)
+}
+
 func (d *decider) mayRelease(sh *shard) bool {
-	return sh.ready.mayExceed(0) && d.barrier.clear(sh.inbox.ID, sh.inbox.Position())
+	return sh.ready.mayExceed(0) && !d.barrier.clearedAt(sh).IsZero()
 }
 
 // release lets the shard's ready chains make their requests, as far as the barrier and its quota allow, and ends its step.
@@ -119,7 +134,11 @@ func (o *output) release() error {
 	for most := max(o.quota, mostInStep/len(o.shards)); most > 0 && len(o.requested) < o.quota; most-- {
 		// The lease starts before the barrier is checked, so no stall between the two can stretch it.
 		leaseFrom := time.Now()
-		if !o.mayRelease(sh) {
+		if !sh.ready.mayExceed(0) {
+			break
+		}
+		markedAt := o.barrier.clearedAt(sh)
+		if markedAt.IsZero() {
 			break
 		}
 		w, ok, err := sh.ready.pop()
@@ -127,6 +146,8 @@ func (o *output) release() error {
 			return err
 		} else if !ok {
 			break
+		} else if sh.newcomers.keep(w, markedAt) {
+			continue
 		}
 		now := o.Clock.Now()
 		if err := o.add(o.Machine.Release(sh, w, now), now, leaseFrom); err != nil {
@@ -136,13 +157,13 @@ func (o *output) release() error {
 	return o.flush()
 }
 
-// untilRelease is how long the ready chains can do without a step.
+// untilRelease is how long the ready chains and the doubts can do without a step.
 func (d *decider) untilRelease() time.Duration {
 	wait := txloop.Idle
 	for _, sh := range d.shards {
-		if d.mayRelease(sh) && d.allowance.room() > 0 {
+		if d.mayRelease(sh) && d.allowance.room() > 0 || d.hasDoubts(sh) || d.newcomersDue(sh) {
 			return 0
-		} else if sh.ready.mayExceed(0) {
+		} else if sh.ready.mayExceed(0) || len(sh.newcomers.waiting) > 0 {
 			wait = time.Second // the barrier's next mark, or an answer, usually comes sooner
 		}
 	}

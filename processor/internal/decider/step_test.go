@@ -16,7 +16,7 @@ import (
 // backlog returns a decider whose shards have so many ready chains. The barrier holds the last shard back.
 func backlog(allowance int, ready ...int) *decider {
 	ends := map[int32]kadm.ListedOffset{}
-	d := &decider{allowance: newAllowance(allowance, time.Minute), barrier: &barrier{marks: []mark{{time.Now(), ends}}}}
+	d := &decider{allowance: newAllowance(allowance, time.Minute), barrier: &barrier{marks: []mark{{at: time.Now(), listedAt: time.Now(), ends: ends}}}}
 	for i, n := range ready {
 		d.shards = append(d.shards, &shard{inbox: &txloop.Partition{ID: int32(i)}, ready: queue{fresh: make([]chain.Wake, n)}})
 		ends[int32(i)] = kadm.ListedOffset{Offset: int64((i + 1) / len(ready))}
@@ -59,12 +59,12 @@ func TestTheAllowanceHoldsAFewSecondsOfTheGatewaysWork(t *testing.T) {
 		w, sent, answered, longest := newAllowance(4, time.Minute), 0, 0, 0
 		for range 10 * perSecond {
 			for range w.room() {
-				w.sent(fmt.Sprint(sent))
+				w.sent(debt{fmt.Sprint(sent), "1001"})
 				sent++
 			}
 			longest = max(longest, sent-answered)
 			time.Sleep(time.Second / perSecond)
-			w.answered(fmt.Sprint(answered))
+			w.answered(debt{fmt.Sprint(answered), "1001"})
 			answered++
 		}
 		if longest < 2*perSecond || longest > 3*perSecond {

@@ -83,7 +83,7 @@ func (d *decider) sweepPage(sh *shard) error {
 			bad = fmt.Errorf("read the state %q: %w", rawKey, err)
 		case expired:
 			sh.remove(key)
-		case missed && !d.allowance.awaits(key.ID):
+		case missed && !d.allowance.awaits(debt{key.Customer, key.ID}):
 			sh.ready.push(chain.Wake{CustomerID: key.Customer, InvoiceID: key.ID, At: wakeAt})
 			d.Metrics.Swept.Inc()
 			if late > overdueAfter {

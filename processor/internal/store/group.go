@@ -6,9 +6,8 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 )
 
-// byGroup makes Pebble filter on a data key's group: all up to its first zero byte, which is the customer. A new chain
-// asks for five records of a customer who often has none, and one look at the filters then answers for them all.
-var byGroup = func() *pebble.Comparer {
+// byGroup makes Pebble filter on a key's group.
+func byGroup(groupEnd func([]byte) int) *pebble.Comparer {
 	c := *pebble.DefaultComparer
 	c.Name, c.Split = "recoup.group", groupEnd
 	c.ImmediateSuccessor = func(dst, group []byte) []byte {
@@ -19,8 +18,10 @@ var byGroup = func() *pebble.Comparer {
 		return append(dst, next...)
 	}
 	return &c
-}()
+}
 
+// groupEnd makes a data key's group all up to its first zero byte, which is the customer. A new chain asks for five
+// records of a customer who often has none, and one look at the filters then answers for them all.
 func groupEnd(key []byte) int {
 	if len(key) > prefixSize && key[prefixSize-1] == dataSpace {
 		if i := bytes.IndexByte(key[prefixSize:], 0); i >= 0 {

@@ -35,33 +35,43 @@ type Store struct {
 
 // Open opens the copy in dir, and starts afresh if it is damaged. The caller must own dir.
 func Open(dir, topic string, log *slog.Logger) (*Store, error) {
-	db, err := pebble.Open(dir, options(log))
+	db, err := OpenGrouped(dir, groupEnd, log)
 	if err != nil {
-		log.Warn("the local state cannot be opened; rebuilding it from "+topic, "cause", err)
+		return nil, err
+	}
+	return &Store{db: db, topic: topic, log: log}, nil
+}
+
+// OpenGrouped opens a Pebble database of what Kafka can give again, and starts afresh if it is damaged. A crash loses
+// its last writes. It filters on a key's group, which is the whole key or ends in a zero byte.
+func OpenGrouped(dir string, groupEnd func(key []byte) int, log *slog.Logger) (*pebble.DB, error) {
+	db, err := pebble.Open(dir, options(dir, groupEnd, log))
+	if err != nil {
+		log.Warn("the local state cannot be opened; rebuilding it from Kafka", "folder", dir, "cause", err)
 		if err = os.RemoveAll(dir); err == nil {
-			db, err = pebble.Open(dir, options(log))
+			db, err = pebble.Open(dir, options(dir, groupEnd, log))
 		}
 	}
 	if err != nil {
 		return nil, fmt.Errorf("open the local state in %s: %w", dir, err)
 	}
-	return &Store{db: db, topic: topic, log: log}, nil
+	return db, nil
 }
 
-func options(log *slog.Logger) *pebble.Options {
+func options(dir string, groupEnd func([]byte) int, log *slog.Logger) *pebble.Options {
 	opts := &pebble.Options{
 		// Kafka is the log. A crash loses a suffix of the batches, checkpoints included, and the restore replays it.
 		DisableWAL: true,
 		// The memtables are taken out of the cache.
 		CacheSize:    20 << 20,
 		MemTableSize: 6 << 20,
-		Comparer:     byGroup,
+		Comparer:     byGroup(groupEnd),
 		// Keys come in no order, so each compaction rewrites much. Filters make the extra files cheap to read past.
 		L0CompactionThreshold: 16,
 		L0StopWritesThreshold: 64,
 		LBaseMaxBytes:         256 << 20,
 		FormatMajorVersion:    pebble.FormatNewest,
-		Logger:                logger{log},
+		Logger:                logger{log, dir},
 	}
 	// Pebble would take a group's keys for versions of one, and store all values but the first apart.
 	opts.Experimental.SpanPolicyFunc = func([]byte) (pebble.SpanPolicy, []byte, error) {
@@ -158,7 +168,10 @@ func commit(batch *pebble.Batch, err error) error {
 	return nil
 }
 
-type logger struct{ log *slog.Logger }
+type logger struct {
+	log *slog.Logger
+	dir string
+}
 
 func (l logger) Infof(string, ...any) {}
 
@@ -168,5 +181,5 @@ func (l logger) Errorf(format string, args ...any) {
 
 // Fatalf must not return: Pebble calls it when it cannot go on.
 func (l logger) Fatalf(format string, args ...any) {
-	panic("the local state is damaged; delete the state folder, and it is rebuilt from Kafka: " + fmt.Sprintf(format, args...))
+	panic("the local state is damaged; delete " + l.dir + ", and it is rebuilt from Kafka: " + fmt.Sprintf(format, args...))
 }
