@@ -30,11 +30,11 @@ type Gateway struct {
 
 	mu sync.Mutex
 	// attempts is by a digest of the id, and outcomes are few, so that an entry is small.
-	attempts *recent.Map[digest, attempt]
+	attempts *recent.Map[digest, asked]
 }
 
-// attempt is what was asked under a key, and how it ended.
-type attempt struct {
+// asked is what was asked under a key, and how it ended.
+type asked struct {
 	customer uint64 // a hash
 	amount   int64
 	outcome  unique.Handle[outcome]
@@ -49,7 +49,7 @@ func digestOf(attemptID string) digest {
 
 // New returns a sandbox. Two with the same seed give the same answers.
 func New(seed uint64) *Gateway {
-	return &Gateway{seed: seed, attempts: recent.New[digest, attempt](remembered)}
+	return &Gateway{seed: seed, attempts: recent.New[digest, asked](remembered)}
 }
 
 // Charge decides c, or repeats what it decided before. It refuses a key that was used for another customer or amount.
@@ -74,7 +74,7 @@ func (g *Gateway) Charge(ctx context.Context, c gateway.Charge) (gateway.Result,
 		}
 		return earlier.outcome.Value().result(c.AttemptID), nil
 	}
-	g.attempts.Put(id, attempt{hash(c.CustomerID), c.Amount, unique.Make(fresh)})
+	g.attempts.Put(id, asked{hash(c.CustomerID), c.Amount, unique.Make(fresh)})
 	if fresh.replyLost {
 		return gateway.Result{}, errReplyLost
 	}
@@ -96,7 +96,7 @@ func (g *Gateway) Lookup(ctx context.Context, c gateway.Charge) (gateway.Result,
 	case ok && a.customer == hash(c.CustomerID):
 		o = a.outcome.Value()
 	case !ok && o.pending:
-		a = attempt{customer: hash(c.CustomerID), amount: c.Amount}
+		a = asked{customer: hash(c.CustomerID), amount: c.Amount}
 	default:
 		return gateway.Result{Status: gateway.NotFound}, nil
 	}
