@@ -29,11 +29,12 @@ type output struct {
 
 // tally is what to count and log once the step has committed.
 type tally struct {
-	events       map[eventLabels]int
-	statuses     map[schemas.Status]int
-	lateness     []time.Duration
-	unknownCodes int
-	alarms       []schemas.RecoveryEvent
+	events          map[eventLabels]int
+	statuses        map[schemas.Status]int
+	lateness        []time.Duration
+	unknownCodes    int
+	unplacedReturns int
+	alarms          []schemas.RecoveryEvent
 }
 
 type eventLabels struct {
@@ -76,6 +77,7 @@ func (o *output) add(effects chain.Effects, now, leaseFrom time.Time) error {
 		}
 	}
 	o.tally.unknownCodes += effects.UnknownCodes
+	o.tally.unplacedReturns += effects.UnplacedReturns
 	return nil
 }
 
@@ -102,7 +104,7 @@ func (o *output) publish(effects chain.Effects) error {
 		}
 		produce(o.topics.events, e.Key(), value)
 		o.tally.events[eventLabels{e.Type, e.Reason}]++
-		if e.Type == schemas.RecoveryOverpaid || e.Action == schemas.ActionCheckGateway {
+		if needsOperator(e) {
 			o.tally.alarms = append(o.tally.alarms, *e)
 		}
 	}
@@ -121,6 +123,11 @@ func (o *output) publish(effects chain.Effects) error {
 		o.tally.statuses[e.Status]++
 	}
 	return nil
+}
+
+func needsOperator(e *schemas.RecoveryEvent) bool {
+	return e.Type == schemas.RecoveryOverpaid || e.Action == schemas.ActionCheckGateway ||
+		e.Type == schemas.RecoveryHeld && e.Reason != schemas.ReasonPaused
 }
 
 // flush adds the changelog.
@@ -151,6 +158,12 @@ func (o *output) report() {
 		m.Lateness.Observe(late.Seconds())
 	}
 	m.UnknownCodes.Add(float64(o.tally.unknownCodes))
+	if n := o.tally.unplacedReturns; n > 0 {
+		const miss = "return_without_failure"
+		m.NearMisses.WithLabelValues(miss).Add(float64(n))
+		o.Log.Warn("a payment was returned on an invoice that has had no failure, so its amount is not known; "+
+			"send a payment.failed for it too", "near_miss", miss, "returns", n)
+	}
 	for _, e := range o.tally.alarms {
 		o.Log.Error("an invoice needs an operator", "event", e.Type, "customer", e.CustomerID, "invoice", e.InvoiceID,
 			"attempt", e.AttemptID, "why", e.Explanation)

@@ -52,7 +52,12 @@ func (sh *shard) Get(key chain.Key) chain.Record {
 	return r
 }
 
-func (sh *shard) OpenInvoices(customerID string) []string {
+func (sh *shard) OpenInvoices(customerID string) []string { return sh.invoices(customerID, false) }
+
+// Invoices is the method that chain.State asks for besides.
+func (sh *shard) Invoices(customerID string) []string { return sh.invoices(customerID, true) }
+
+func (sh *shard) invoices(customerID string, all bool) []string {
 	from := chain.Key{Customer: customerID, Kind: chain.KindInvoice}
 	prefix := wire.StateKey(from)
 	var ids []string
@@ -64,13 +69,13 @@ func (sh *shard) OpenInvoices(customerID string) []string {
 		invoice := chain.Key{Customer: customerID, Kind: chain.KindInvoice, ID: string(id)}
 		wakeAt, _, err := wire.StateTimes(value)
 		sh.fail(invoice, err)
-		if _, changed := sh.places[invoice]; !changed && !wakeAt.IsZero() {
+		if _, changed := sh.places[invoice]; !changed && (all || !wakeAt.IsZero()) {
 			ids = append(ids, invoice.ID)
 		}
 		return true
 	}))
 	for _, r := range sh.written {
-		if r.Key.Customer == customerID && !r.WakeAt.IsZero() {
+		if r.Key.Customer == customerID && r.Invoice != nil && (all || !r.WakeAt.IsZero()) {
 			ids = append(ids, r.Key.ID)
 		}
 	}

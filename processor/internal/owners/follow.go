@@ -176,7 +176,7 @@ func (x *Index) follow(ctx context.Context) error {
 
 // add passes over a damaged record, which is the decider's to park.
 func (x *Index) add(records []*kgo.Record, read func(*sightings, *kgo.Record) error) error {
-	s := sightings{Scopes: x.scopes}
+	s := sightings{Scopes: x.scopes, now: x.env.Clock.Now()}
 	for _, r := range records {
 		if err := read(&s, r); errors.Is(err, wire.ErrNewer) {
 			return fmt.Errorf("read %s partition %d offset %d: %w", r.Topic, r.Partition, r.Offset, err)
@@ -185,7 +185,7 @@ func (x *Index) add(records []*kgo.Record, read func(*sightings, *kgo.Record) er
 	if len(s.list) == 0 {
 		return nil
 	}
-	return x.table.add(s.list, x.env.Clock.Now())
+	return x.table.add(s.list, s.now)
 }
 
 func (s *sightings) readInbox(r *kgo.Record) error {
@@ -208,7 +208,7 @@ func (s *sightings) readState(r *kgo.Record) error {
 	}
 	record, err := wire.DecodeState(key, r.Value)
 	if err == nil {
-		s.addState(record)
+		s.addState(&record)
 	}
 	return err
 }

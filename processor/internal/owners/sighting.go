@@ -51,6 +51,7 @@ type Scopes struct{ Invoices, Subscriptions bool }
 // sightings gathers those of the watched scopes.
 type sightings struct {
 	Scopes
+	now  time.Time
 	list []sighting
 }
 
@@ -60,16 +61,12 @@ func (s *sightings) add(of subject, d deed, customer string, at time.Time) {
 	}
 }
 
-func (s *sightings) addFailure(f *schemas.PaymentFailed) {
-	s.add(invoice(f.InvoiceID), failed, f.CustomerID, time.Time{})
-	s.add(subscription(f.SubscriptionID), failed, f.CustomerID, time.Time{})
-}
-
 func (s *sightings) addEvent(in *schemas.Input) {
 	e := in.Envelope()
 	switch {
 	case in.Failed != nil:
-		s.addFailure(in.Failed)
+		s.add(invoice(in.Failed.InvoiceID), failed, e.CustomerID, time.Time{})
+		s.add(subscription(in.Failed.SubscriptionID), failed, e.CustomerID, time.Time{})
 	case in.Succeeded != nil:
 		s.add(invoice(in.Succeeded.InvoiceID), paid, e.CustomerID, e.OccurredAt)
 	case in.Voided != nil:
@@ -82,29 +79,77 @@ func (s *sightings) addEvent(in *schemas.Input) {
 		s.add(subscription(in.Cancelled.SubscriptionID), cancelled, e.CustomerID, e.OccurredAt)
 	case in.Paused != nil:
 		s.add(subscription(in.Paused.SubscriptionID), paused, e.CustomerID, e.OccurredAt)
-	case in.Resumed != nil:
+	case in.Resumed != nil && !e.Ahead(s.now): // it would undo every cancellation until its date
 		s.add(subscription(in.Resumed.SubscriptionID), resumed, e.CustomerID, e.OccurredAt)
 	}
 }
 
-// addState finds the events that left a record as it is. It must give no later time than addEvent gave, or a rebuild
-// would hold again what an operator has released.
-func (s *sightings) addState(r chain.Record) {
-	of, customer := subject{r.Key.Kind, r.Key.ID}, r.Key.Customer
-	if inv := r.Invoice; inv != nil {
-		if inv.Failure != nil {
-			s.addFailure(inv.Failure)
-		}
-		if inv.Paid != nil {
-			s.add(of, paid, customer, inv.Paid.At)
-		}
-		if inv.Voided {
-			s.add(of, voided, customer, time.Time{})
+// addState finds the events that left a record as it is. It must give no deed that addEvent did not, and no later time,
+// or a rebuild would hold again what an operator has released.
+func (s *sightings) addState(r *chain.Record) {
+	if r.Invoice != nil {
+		s.addInvoice(r)
+	} else if r.Subscription != nil {
+		s.addSubscription(r)
+	}
+}
+
+func (s *sightings) addInvoice(r *chain.Record) {
+	inv, of, customer := r.Invoice, invoice(r.Key.ID), r.Key.Customer
+	if inv.Failure != nil || len(inv.Shelved) > 0 {
+		s.add(of, failed, customer, time.Time{})
+	}
+	if inv.Failure != nil {
+		s.add(subscription(inv.Failure.SubscriptionID), failed, customer, time.Time{})
+	}
+	for i := range inv.Shelved {
+		s.add(subscription(inv.Shelved[i].SubscriptionID), failed, customer, time.Time{})
+	}
+	for _, id := range inv.Also {
+		s.add(subscription(id), failed, customer, time.Time{})
+	}
+	payments := inv.Payments
+	if inv.Paid != nil {
+		payments = append(payments, *inv.Paid)
+	}
+	for _, p := range payments {
+		mayBeTheGatewaysWord := inv.Failure != nil && p.MayBeEcho && p.ChargeID == ""
+		if p.Ordinal == 0 && !mayBeTheGatewaysWord {
+			s.add(of, paid, customer, p.At)
 		}
 	}
-	if sub := r.Subscription; sub != nil {
-		if sub.Cancelled {
-			s.add(of, cancelled, customer, time.Time{})
+	for _, reversal := range inv.Reversals {
+		if !reversal.Inferred {
+			s.add(of, reversed, customer, reversal.At)
 		}
+	}
+	zeroed := false
+	for _, figure := range inv.Figures {
+		if figure.Reason == schemas.ReasonInvoiceUpdated {
+			s.add(of, updated, customer, figure.At)
+			zeroed = zeroed || figure.Amount == 0
+		}
+	}
+	if inv.Voided && !zeroed {
+		s.add(of, voided, customer, time.Time{})
+	}
+}
+
+func (s *sightings) addSubscription(r *chain.Record) {
+	sub, of, customer := r.Subscription, subscription(r.Key.ID), r.Key.Customer
+	// The machine adds nanoseconds to order the events of one instant.
+	occurred := func(at time.Time) time.Time { return at.Truncate(time.Millisecond) }
+	switch at := sub.CancelledAt; {
+	case at.IsZero() && !sub.Cancelled:
+	case at.Unix() <= 0: // formats 1 and 2 did not keep the time
+		s.add(of, cancelled, customer, time.Time{})
+	case !at.Equal(sub.EndedAt): // an end action is no event
+		s.add(of, cancelled, customer, occurred(at))
+	}
+	if !sub.PausedAt.IsZero() {
+		s.add(of, paused, customer, occurred(sub.PausedAt))
+	}
+	for _, at := range sub.Resumed {
+		s.add(of, resumed, customer, occurred(at))
 	}
 }

@@ -156,7 +156,8 @@ func (t *table) review(batch *pebble.Batch, it *pebble.Iterator, news []entry, n
 	if err != nil {
 		return err
 	}
-	if v.crowded() && was != nil && bytes.Equal(was[timeSize:], v.outline()) {
+	// While the view stays as it was, only a failure that is new can have gained a doubt.
+	if was != nil && bytes.Equal(was[timeSize:], v.outline()) {
 		for _, e := range news {
 			if bytes.HasPrefix(e.key, failures) {
 				err = errors.Join(err, t.list(batch, v, e.key))
@@ -209,7 +210,7 @@ func readView(r pebble.Reader, it *pebble.Iterator, of subject) (view, error) {
 			continue
 		}
 		var same []sighting
-		for ok := true; ok && len(same) <= crowd && bytes.Compare(it.Key(), from) < 0; ok = it.Next() {
+		for ok := true; ok && len(same) <= mostNamed && bytes.Compare(it.Key(), from) < 0; ok = it.Next() {
 			s := parseSighting(it.Key(), it.Value())
 			if undone, err := isUndone(r, s); err != nil {
 				return nil, err
@@ -220,9 +221,7 @@ func readView(r pebble.Reader, it *pebble.Iterator, of subject) (view, error) {
 		if err := it.Error(); err != nil {
 			return nil, err
 		}
-		if len(same) > 0 {
-			v = append(v, same)
-		}
+		v = v.with(same)
 	}
 	return v, it.Error()
 }

@@ -1,13 +1,16 @@
 package owners
 
 import (
+	"context"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/recoup/recoup/internal/lab/testkit"
@@ -58,13 +61,13 @@ func (r *reader) reassign() { r.cursors = [partitions]Cursor{} }
 func hour(n int) time.Time { return start.Add(time.Duration(n) * time.Hour) }
 
 type doubted struct {
-	customer, id string
-	kind         schemas.Kind
+	customer, other, id string
+	kind                schemas.Kind
 }
 
 func latest(into map[doubted]time.Time, doubts []chain.Doubt) map[doubted]time.Time {
 	for _, d := range doubts {
-		key := doubted{d.CustomerID, "in:" + d.InvoiceID + " sub:" + d.SubscriptionID, d.Kind}
+		key := doubted{d.CustomerID, d.Other, "in:" + d.InvoiceID + " sub:" + d.SubscriptionID, d.Kind}
 		if at, ok := into[key]; !ok || d.At.After(at) {
 			into[key] = d.At
 		}
@@ -79,7 +82,7 @@ func naive(all []sighting) (doubts []chain.Doubt) {
 			if a.deed != failed || a.subject != b.subject || a.customer == b.customer {
 				continue
 			}
-			d := chain.Doubt{CustomerID: a.customer, Kind: kinds[b.deed], At: b.at}
+			d := chain.Doubt{CustomerID: a.customer, Kind: kinds[b.deed], At: b.at, Other: b.customer}
 			if a.scope == chain.KindInvoice {
 				d.InvoiceID = a.id
 			} else if d.SubscriptionID = a.id; b.deed == failed || b.deed == resumed || slices.ContainsFunc(all, func(c sighting) bool {
@@ -143,7 +146,7 @@ func TestACrowdIsHeldWholeAtABoundedCost(t *testing.T) {
 		r, held, count := newReader(t), map[string]bool{}, 0
 		read := func() {
 			for _, d := range r.doubts() {
-				if count++; d.Kind == kinds[c.other] && d.Other != d.CustomerID {
+				if count++; d.Kind == kinds[c.other] {
 					held[d.CustomerID] = true
 				}
 			}
@@ -236,5 +239,17 @@ func TestOnlyEventsAreDecoded(t *testing.T) {
 	}
 	if err := r.add([]*kgo.Record{{Value: []byte{8, 0x0a, 0}}}, (*sightings).readInbox); err == nil {
 		t.Error("a newer release's record was passed over")
+	}
+}
+
+func TestAWaitThatFailsSaysWhy(t *testing.T) {
+	r := newReader(t)
+	ended, cancel := context.WithCancel(t.Context())
+	cancel()
+	for _, want := range []string{"is being built", "is 7 records behind"} {
+		if _, err := r.Await(ended, map[int32]kadm.ListedOffset{2: {Offset: 7}}); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("the wait ends with %v, want %q", err, want)
+		}
+		r.see(start)
 	}
 }
