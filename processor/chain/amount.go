@@ -39,7 +39,7 @@ func (d *debt) addFigure(g figure) bool {
 	const most = 32
 	at := 0
 	for i, old := range d.Figures {
-		if old.At.Equal(g.At) && old.Amount == g.Amount && old.Reason == g.Reason && (old.Effect == subtracts) == (g.Effect == subtracts) {
+		if old.At.Equal(g.At) && old.Amount == g.Amount && old.Reason == g.Reason && g.Effect != subtracts {
 			return false
 		} else if !old.At.After(g.At) {
 			at = i + 1
@@ -105,8 +105,8 @@ func (s *step) recount(inv *invoice) {
 	case by.Effect == subtracts && amount <= 0:
 		s.changeAmount(inv, 0, schemas.ReasonInvoiceUpdated)
 		s.capturedAfterAll(inv, amount < 0)
-	case by.Effect == subtracts:
-		s.changeAmount(inv, amount, schemas.ReasonInvoiceUpdated) // a late figure from before the capture
+	case by.Effect == subtracts, amount > inv.Amount && by.Effect != replaces:
+		s.changeAmount(inv, amount, schemas.ReasonInvoiceUpdated) // a late figure, from before the one that decides
 	case amount == 0:
 		s.changeAmount(inv, 0, by.Reason)
 		s.exclude(inv, schemas.ReasonNotEligible, "After another failure, the invoice is not retried: there is nothing to collect.")
@@ -129,7 +129,7 @@ func (s *step) checkSettled(inv *invoice, g figure) {
 	case c != nil && !g.At.After(c.At):
 		known := slices.DeleteFunc(slices.Clone(inv.Figures), func(g figure) bool {
 			// A zero from after the attempt was sent is taken for the billing system's report of it.
-			return g.At.After(c.At) || g.Amount == 0 && g.Effect == replaces && !g.At.Before(c.SentAt)
+			return g.At.After(c.At) || g.Amount == 0 && g.Effect == replaces && !g.At.Before(c.SentAt.Truncate(time.Second))
 		})
 		switch amount, _ := total(known); {
 		case amount < c.Amount:
@@ -158,7 +158,7 @@ func (inv *invoice) unlikelyPart() (at time.Time) {
 	for _, g := range inv.Figures {
 		if g.Reason != schemas.ReasonPartPayment {
 			most = max(most, g.Amount)
-		} else if g.Amount > most && !g.At.Before(inv.Failure.OccurredAt) {
+		} else if g.Effect == lowers && g.Amount > most && !g.At.Before(inv.Failure.OccurredAt) {
 			at = g.At
 		}
 	}

@@ -84,7 +84,7 @@ func (s *step) chase(inv *invoice) {
 			// A copy may still be on its way. Only a look-up made after the last one's chance can close the attempt.
 			quiet := a.SentAt.Add(s.patience)
 			if !a.AskedAt.Before(quiet) {
-				s.abandon(inv)
+				s.abandon(inv, "The gateway never executed the attempt, and it may no longer be sent.")
 				return
 			}
 			a.AskAt = latest(a.AskAt, quiet)
@@ -125,11 +125,10 @@ func sameDetails(a, b *storedMethod) bool {
 }
 
 // abandon closes an attempt that the gateway never executed. It spends nothing.
-func (s *step) abandon(inv *invoice) {
+func (s *step) abandon(inv *invoice, why string) {
 	a := inv.Attempt
 	s.attemptCard(inv).unreserve(a.SentAt)
-	s.emitAttempt(inv, a, schemas.RecoveryAttemptSkipped, schemas.ReasonNotSent,
-		"The gateway never executed the attempt, and it may no longer be sent.")
+	s.emitAttempt(inv, a, schemas.RecoveryAttemptSkipped, schemas.ReasonNotSent, why)
 	if a.Trigger != schemas.ReasonRetry && inv.Extra == "" && (inv.Open || s.collectible(inv)) {
 		inv.Extra, inv.ExtraAt = a.Trigger, s.now
 	}

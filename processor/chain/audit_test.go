@@ -3,10 +3,12 @@ package chain_test
 import (
 	"cmp"
 	"reflect"
+	"slices"
 	"time"
 
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/gateway"
+	"github.com/recoup/recoup/processor/policy"
 	"github.com/recoup/recoup/schemas"
 )
 
@@ -17,14 +19,20 @@ type audit struct {
 	h    *harness
 	caps caps
 
-	applied map[string]bool
-	// settled holds the invoices that were paid elsewhere or voided, and cancelled the subscriptions.
-	settled, cancelled, stolen map[string]bool
-	first                      map[string]*schemas.PaymentFailed
-	seen                       map[string][]schemas.RecoveryEvent
-	status                     map[string]schemas.StatusEvent
-	eventIDs                   map[string]bool
-	bodies                     map[string]gateway.Charge
+	// lively is set if the debts have a life beyond failures, payments, voids and cancellations.
+	lively, endActions bool
+	truth
+
+	stolen, wasCancelled, halted map[string]bool
+	// gaveBack has the attempts whose money has gone back.
+	gaveBack map[string]bool
+	held     map[string][]schemas.Reason
+	// extras counts the inputs that could each earn every ended chain an attempt.
+	extras   int
+	seen     map[string][]schemas.RecoveryEvent
+	status   map[string]schemas.StatusEvent
+	eventIDs map[string]bool
+	bodies   map[string]gateway.Charge
 	// awaited is when each invoice's last request is given up for lost; sendBy is the end of each attempt's lease.
 	awaited, sendBy map[string]time.Time
 	// due is each invoice's announced next attempt, until something may rightly bring one forward.
@@ -42,8 +50,9 @@ type execution struct {
 
 func newAudit(h *harness, limits caps) *audit {
 	return &audit{
-		h: h, caps: limits, applied: map[string]bool{}, settled: map[string]bool{}, cancelled: map[string]bool{}, stolen: map[string]bool{},
-		first: map[string]*schemas.PaymentFailed{}, seen: map[string][]schemas.RecoveryEvent{}, status: map[string]schemas.StatusEvent{},
+		h: h, caps: limits, truth: truth{lifted: map[string]int{}, delivered: map[string]int{}}, stolen: map[string]bool{},
+		wasCancelled: map[string]bool{}, halted: map[string]bool{}, gaveBack: map[string]bool{},
+		held: map[string][]schemas.Reason{}, seen: map[string][]schemas.RecoveryEvent{}, status: map[string]schemas.StatusEvent{},
 		eventIDs: map[string]bool{}, bodies: map[string]gateway.Charge{}, awaited: map[string]time.Time{}, sendBy: map[string]time.Time{},
 		due: map[string]time.Time{}, theirs: map[string][]time.Time{},
 	}
@@ -56,25 +65,38 @@ func (a *audit) require(ok bool, format string, args ...any) {
 }
 
 func (a *audit) input(in chain.Input) {
-	if in.Command != nil || in.Result != nil && in.Result.Method != nil || in.Event != nil && in.Event.MethodUpdated != nil {
-		a.hurried = true
+	a.inputs++
+	e := in.Event
+	if in.Command != nil || in.Result != nil && in.Result.Method != nil || e != nil && (e.MethodUpdated != nil || e.MethodRemoved != nil) {
+		a.hurried, a.extras = true, a.extras+1
 	}
-	if in.Event == nil || a.applied[in.Event.Envelope().EventID] {
+	if d := in.Doubt; d != nil && !slices.ContainsFunc(a.doubts, func(old deliveredDoubt) bool {
+		return old.InvoiceID == d.InvoiceID && old.SubscriptionID == d.SubscriptionID && old.Other == d.Other && old.Kind == d.Kind && !old.At.Before(d.At)
+	}) {
+		a.doubts = append(a.doubts, deliveredDoubt{*d, a.inputs})
+	}
+	if c := in.Command; c != nil && a.delivered[c.EventID] == 0 {
+		a.delivered[c.EventID] = a.inputs
+		a.command(c)
+	}
+	if e == nil || a.delivered[e.Envelope().EventID] > 0 {
 		return
 	}
-	a.applied[in.Event.Envelope().EventID] = true
-	switch e := in.Event; {
-	case e.Failed != nil && e.Failed.AttemptID == "":
-		f := e.Failed
-		a.first[f.InvoiceID] = cmp.Or(a.first[f.InvoiceID], f)
+	a.add(*e)
+	if f := e.Failed; f != nil && f.AttemptID == "" {
 		a.theirs[f.PaymentMethod.ID] = append(a.theirs[f.PaymentMethod.ID], f.OccurredAt)
 		a.stolen[f.PaymentMethod.ID] = a.stolen[f.PaymentMethod.ID] || f.Decline.Code == "stolen_card"
-	case e.Succeeded != nil && e.Succeeded.AttemptID == "":
-		a.settled[e.Succeeded.InvoiceID] = true
-	case e.Voided != nil:
-		a.settled[e.Voided.InvoiceID] = true
-	case e.Cancelled != nil:
-		a.cancelled[e.Cancelled.SubscriptionID] = true
+	}
+}
+
+func (a *audit) command(c *chain.Command) {
+	a.halted[c.InvoiceID] = a.halted[c.InvoiceID] || c.Order == chain.OrderStop
+	if c.Order != chain.OrderRelease || len(a.held[c.InvoiceID]) == 0 {
+		return
+	}
+	if a.lifted[c.InvoiceID] = a.inputs; c.Release != nil {
+		now := schemas.Envelope{EventID: c.EventID, OccurredAt: a.h.now.Add(time.Microsecond)}
+		a.add(schemas.Input{InvoiceUpdated: &schemas.InvoiceUpdated{Envelope: now, InvoiceID: c.InvoiceID, Amount: c.Release.Amount}})
 	}
 }
 
@@ -91,9 +113,7 @@ func (a *audit) effects(effects chain.Effects, ledger map[string]gateway.Result)
 	for _, e := range effects.Events {
 		a.require(!a.eventIDs[e.EventID] && e.Sequence == len(a.seen[e.InvoiceID])+1, "an event is repeated or out of order: %+v", e)
 		a.eventIDs[e.EventID], a.seen[e.InvoiceID] = true, append(a.seen[e.InvoiceID], e)
-		for _, once := range []schemas.EventType{schemas.RecoveryStarted, schemas.RecoveryStopped, schemas.RecoveryRecovered, schemas.RecoveryOverpaid} {
-			a.require(a.count(e.InvoiceID, once) <= 1, "%s has two of %s", e.InvoiceID, once)
-		}
+		a.event(e)
 		if !e.NextAttemptAt.IsZero() {
 			a.due[e.InvoiceID] = e.NextAttemptAt
 		}
@@ -104,7 +124,8 @@ func (a *audit) effects(effects chain.Effects, ledger map[string]gateway.Result)
 	for _, e := range effects.Statuses {
 		last := a.status[e.SubscriptionID]
 		a.require(e.Version == last.Version+1 && e.PreviousStatus == cmp.Or(last.Status, schemas.StatusActive) &&
-			e.Status != e.PreviousStatus && last.Status != schemas.StatusCancelled, "status %+v follows %+v", e, last)
+			e.Status != e.PreviousStatus && (last.Status != schemas.StatusCancelled || e.Reason == schemas.ReasonResumed), "status %+v follows %+v", e, last)
+		a.wasCancelled[e.SubscriptionID] = a.wasCancelled[e.SubscriptionID] || e.Status == schemas.StatusCancelled
 		a.status[e.SubscriptionID] = e
 	}
 	for _, r := range effects.Requests {
@@ -115,10 +136,87 @@ func (a *audit) effects(effects chain.Effects, ledger map[string]gateway.Result)
 	}
 }
 
+// event checks what may come only once, or only in its turn.
+func (a *audit) event(e schemas.RecoveryEvent) {
+	id, again := e.InvoiceID, a.count(e.InvoiceID, schemas.RecoveryReversed)
+	secondStop := e.Type == schemas.RecoveryStopped && e.StoppedAs != ""
+	a.require(a.count(id, schemas.RecoveryStarted) <= 1, "%s has started twice", id)
+	a.require(!secondStop || e.Reason == schemas.ReasonOperator && e.StoppedAs != schemas.ReasonOperator, "%s has stopped twice", id)
+	a.require(e.Type != schemas.RecoveryStopped || secondStop == (a.count(id, e.Type) > 1), "the stops of %s are miscounted", id)
+	a.require(a.count(id, schemas.RecoveryRecovered) <= 1+again && a.count(id, schemas.RecoveryOverpaid) <= 1+again, "%s is paid twice", id)
+	a.require(again <= 2*len(a.reversals(id)), "%s is reversed too often", id)
+	switch held := slices.Contains(a.held[id], e.Reason); e.Type {
+	case schemas.RecoveryHeld:
+		a.require(!held, "%s is held twice for %s", id, e.Reason)
+		a.held[id] = append(a.held[id], e.Reason)
+	case schemas.RecoveryReleased:
+		a.require(held, "%s was not held for %s", id, e.Reason)
+		a.held[id] = slices.DeleteFunc(a.held[id], func(r schemas.Reason) bool { return r == e.Reason })
+	}
+}
+
+// owes is the promise that nothing is charged that is not owed. It returns the last moment for the charge.
+func (a *audit) owes(c gateway.Charge, ledger map[string]gateway.Result) (end time.Time) {
+	id := c.InvoiceID
+	a.require(a.forbids(id) == "", "%s is charged, but %s", id, a.forbids(id))
+	a.require(!a.halted[id] && len(a.held[id]) == 0, "%s is charged while it is stopped or held", id)
+	a.require(!a.removed(c.PaymentMethodID), "the removed %s is charged", c.PaymentMethodID)
+
+	owed, statedAt := a.owed(id)
+	payments, exact := a.paymentsByOthers(id), len(a.reversals(id)) == 0
+	var failure *schemas.PaymentFailed
+	var restart time.Time
+	stopped, sinceStop := false, 0
+	for _, e := range a.seen[id] {
+		switch e.Type {
+		case schemas.RecoveryStarted:
+			failure = a.failures(id)[slices.IndexFunc(a.failures(id), func(f *schemas.PaymentFailed) bool { return f.OccurredAt.Equal(e.FailedAt) })]
+		case schemas.RecoveryStopped:
+			stopped = true
+			a.require(e.Reason == schemas.ReasonHardDecline || e.Reason == schemas.ReasonExhausted, "%s is charged after %s", id, e.Reason)
+		case schemas.RecoveryReversed:
+			restart = e.OccurredAt
+		case schemas.RecoveryAttemptFailed:
+			if stopped {
+				sinceStop++
+			}
+		}
+	}
+	for attemptID, answer := range ledger {
+		if earlier := a.bodies[attemptID]; earlier.InvoiceID == id && attemptID != c.AttemptID && answer.Status == gateway.Succeeded {
+			p := []schemas.PaymentSucceeded{{Envelope: schemas.Envelope{OccurredAt: earlier.AttemptAt}, AttemptID: attemptID, ChargeID: answer.ChargeID}}
+			i := slices.IndexFunc(a.seen[id], func(e schemas.RecoveryEvent) bool {
+				return e.AttemptID == attemptID && e.Reason == schemas.ReasonPartPayment
+			})
+			if i < 0 {
+				payments = append(payments, p...)
+			} else if exact = false; !a.seen[id][i].OccurredAt.Before(statedAt) && !a.allReturned(id, p) {
+				stated := a.events[slices.IndexFunc(a.events, func(e schemas.Input) bool { return e.Envelope().OccurredAt.Equal(statedAt) && e.InvoiceUpdated != nil })]
+				owed = min(owed, stated.InvoiceUpdated.Amount-earlier.Amount)
+			}
+		}
+	}
+	a.require(a.allReturned(id, payments), "%s is charged after a payment", id)
+	zeroLapsed := owed == 0 && a.lifted[id] > 0 && len(a.reversals(id)) > 0
+	a.require(c.Amount > 0 && (c.Amount <= owed || zeroLapsed), "%s is charged %d, and %d is owed", id, c.Amount, owed)
+	a.require(c.Amount >= owed || !exact, "%s is charged only %d of %d", id, c.Amount, owed)
+
+	p := a.h.policies.For(failure)
+	if !stopped {
+		end = p.End(policy.Situation{Failure: failure, Restart: restart})
+	}
+	a.require(!stopped || p.CollectWithin > 0 && sinceStop < a.extras+1 && a.hurried, "%s is charged after its chain has ended", id)
+	if collectEnd := failure.OccurredAt.Add(p.CollectWithin); a.hurried && p.CollectWithin > 0 && collectEnd.After(end) {
+		end = collectEnd
+	}
+	return end
+}
+
 func (a *audit) charge(r chain.Request, ledger map[string]gateway.Result) {
 	c, now := r.Charge, a.h.now
-	a.require(!a.settled[c.InvoiceID] && !a.cancelled[c.SubscriptionID] && a.status[c.SubscriptionID].Status != schemas.StatusCancelled &&
-		a.count(c.InvoiceID, schemas.RecoveryStopped)+a.count(c.InvoiceID, schemas.RecoveryRecovered) == 0, "%s is charged after a stop", c.InvoiceID)
+	end := a.owes(c, ledger)
+	a.require(a.status[c.SubscriptionID].Status != schemas.StatusCancelled || len(a.subscriptions(c.InvoiceID)) > 1,
+		"%s is charged after its subscription was announced as cancelled", c.InvoiceID)
 	a.require(!a.stolen[c.PaymentMethodID], "the stolen %s is charged", c.PaymentMethodID)
 
 	earlier, resent := a.bodies[c.AttemptID]
@@ -126,14 +224,13 @@ func (a *audit) charge(r chain.Request, ledger map[string]gateway.Result) {
 	a.require(!resent || reflect.DeepEqual(earlier, c), "a resend changed from %+v to %+v", earlier, c)
 	for id, other := range a.bodies {
 		if answer, executed := ledger[id]; other.InvoiceID == c.InvoiceID && id != c.AttemptID {
-			a.require(answer.Status == gateway.Declined || !executed && now.After(a.sendBy[id].Add(timeout)),
+			// owes has checked those that succeeded.
+			a.require(answer.Status == gateway.Declined || answer.Status == gateway.Succeeded || !executed && now.After(a.sendBy[id].Add(timeout)),
 				"attempt %d of %s is made while attempt %d is %q", c.Attempt, c.InvoiceID, other.Attempt, answer.Status)
 		}
 	}
 	a.bodies[c.AttemptID], a.sendBy[c.AttemptID] = c, r.SendBy
 
-	f := a.first[c.InvoiceID]
-	end := a.h.policies.For(f).WindowEnd(f, nil)
 	a.require(!r.SendBy.After(end.Add(time.Minute)) && !r.SendBy.After(now.Add(chain.Lease)) && !r.SendBy.Before(now),
 		"%s may be sent until %v; it is %v, and its window ends at %v", c.InvoiceID, r.SendBy, now, end)
 	a.require(a.hurried || !now.Before(a.due[c.InvoiceID]), "%s is charged at %v, before %v", c.InvoiceID, now, a.due[c.InvoiceID])
@@ -173,36 +270,5 @@ func (a *audit) executed(c gateway.Charge) {
 		a.require(within(retries, a.h.now, 30*day) < a.caps.retries, "%s passes its cap of %d: %v", c.PaymentMethodID, a.caps.retries, retries)
 	case "sepa":
 		a.require(len(retries) < 2, "the debit of %s is retried a third time", c.InvoiceID)
-	}
-}
-
-// ended checks the books once nothing is left to happen.
-func (a *audit) ended(ledger map[string]gateway.Result) {
-	captures, unpaid := map[string]int{}, map[string]bool{}
-	for id, answer := range ledger {
-		if answer.Status == gateway.Succeeded {
-			captures[a.bodies[id].InvoiceID]++
-		}
-	}
-	for id := range a.first {
-		recovered, overpaid := a.count(id, schemas.RecoveryRecovered), a.count(id, schemas.RecoveryOverpaid)
-		started := a.count(id, schemas.RecoveryStarted) == 1
-		a.require(captures[id] <= 1, "%s was captured %d times", id, captures[id])
-		a.require(started || a.count(id, schemas.RecoveryIgnored) > 0, "the failure of %s left no trace", id)
-		a.require(!started || recovered+a.count(id, schemas.RecoveryStopped) > 0, "the chain of %s has no end", id)
-		a.require(captures[id] == 0 || recovered+overpaid > 0, "the capture of %s is not reported", id)
-		a.require(captures[id] == 0 || !a.settled[id] || overpaid == 1, "%s was collected twice, unseen", id)
-		a.require(captures[id] == 1 || overpaid == 0, "%s is reported as overpaid without a capture", id)
-		overtaken := false
-		for other, f := range a.first {
-			paid := a.count(other, schemas.RecoveryRecovered) > 0
-			overtaken = overtaken || paid && subOf[other] == subOf[id] && f.InvoiceCreatedAt.Sub(a.first[id].OccurredAt) >= 12*time.Hour
-		}
-		unpaid[subOf[id]] = unpaid[subOf[id]] || started && captures[id] == 0 && !a.settled[id] && !overtaken
-	}
-	for id, last := range a.status {
-		a.require(!a.cancelled[id] || last.Status == schemas.StatusCancelled, "the cancelled %s is %s", id, last.Status)
-		a.require(last.Status == schemas.StatusCancelled || unpaid[id] != (last.Status == schemas.StatusActive),
-			"%s is %s; that it has an unpaid invoice is %t", id, last.Status, unpaid[id])
 	}
 }

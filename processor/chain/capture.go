@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -21,7 +22,7 @@ func (s *step) captured(inv *invoice, ordinal int, chargeID string, paidAt time.
 	} else if inv.returnedSince(ordinal, paidAt) {
 		return
 	}
-	a := &attempt{Ordinal: ordinal, Trigger: schemas.ReasonRetry, SentAt: s.now, Method: inv.NewMethod, Amount: inv.Amount}
+	a := &attempt{Ordinal: ordinal, Trigger: schemas.ReasonRetry, Method: inv.NewMethod, Amount: inv.Amount}
 	if last := inv.Declined; last != nil && last.Ordinal == ordinal && last.Amount > 0 {
 		a.Method, a.Amount = last.Method, last.Amount
 	}
@@ -32,9 +33,9 @@ func (s *step) captured(inv *invoice, ordinal int, chargeID string, paidAt time.
 		inv.Attempt = nil
 		inv.Made++
 	}
-	p := payment{At: s.now, ChargeID: chargeID, Ordinal: ordinal, SentAt: a.SentAt, Method: a.Method, PaidAt: paidAt, Amount: a.Amount}
-	if paidAt.IsZero() {
-		p.PaidAt = a.SentAt
+	p := payment{At: s.now, ChargeID: chargeID, Ordinal: ordinal, Method: a.Method, Amount: a.Amount}
+	if p.SentAt, p.PaidAt = a.At, paidAt; a.At.IsZero() {
+		p.SentAt, p.PaidAt = s.now, cmp.Or(paidAt, s.now) // whatever reported it as declined came before this
 	}
 	if inv.outstanding() && !s.cancelled(inv) && a.Amount < inv.Amount && !a.At.IsZero() {
 		s.capturedPart(inv, a, p)

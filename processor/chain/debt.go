@@ -51,7 +51,7 @@ const (
 	replaces
 	// subtracts is a capture by recoup of less than was owed by then.
 	subtracts
-	// lapsed is a zero that may only have reported a payment, which has since come back.
+	// lapsed is one that reported a payment, which has since come back.
 	lapsed
 )
 
@@ -67,7 +67,7 @@ type payment struct {
 	Ordinal int           `json:"ordinal,omitempty"`
 	SentAt  time.Time     `json:"sent_at,omitzero"`
 	Method  *storedMethod `json:"method,omitempty"`
-	// PaidAt is the latest time at which it is known not to have come back.
+	// PaidAt is the latest time at which it is known not to have come back. A gateway's answer gives none.
 	PaidAt time.Time `json:"paid_at,omitzero"`
 	// Amount is known of an attempt, and of most part payments.
 	Amount int64 `json:"amount,omitempty"`

@@ -166,8 +166,11 @@ func (s *step) remainsAfterCapture(inv *invoice, capture *payment, remaining int
 	case !capture.Part || !inv.outstanding():
 	case remaining > 0:
 		s.learn(inv, figure{At: latest(capture.At.Add(time.Nanosecond), inv.lastSubtraction()), Amount: remaining, Reason: schemas.ReasonInvoiceUpdated})
-	case s.doubt(inv, hold{Reason: schemas.ReasonAmountInDoubt, At: capture.At}):
-		s.reconsider(inv) // it says paid in full, and recoup took less than that
+	default:
+		// It says paid in full, which closes the debt, although recoup took less than it believed was owed.
+		s.changeAmount(inv, 0, schemas.ReasonInvoiceUpdated)
+		s.capturedAfterAll(inv, false)
+		s.stillOwed(inv)
 	}
 }
 

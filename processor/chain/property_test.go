@@ -1,9 +1,12 @@
 package chain_test
 
 import (
+	"encoding/json"
+	"fmt"
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -19,13 +22,23 @@ import (
 // that honours no idempotency key. -rapid.seed=0 -rapid.checks=5000 looks harder.
 func TestPromisesHoldInAnyOrder(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
+		var w *world
+		defer func() {
+			if t.Failed() {
+				t.Log(w.story())
+			}
+		}()
 		for range 10 {
-			w := newWorld(t)
+			w = newWorld(t)
 			// The weights keep chains alive long enough to meet the caps and the faults.
 			moves := slices.Concat(
 				slices.Repeat([]func(){w.deliver, w.releaseOne, w.callGateway, w.runAWhile}, 6),
 				slices.Repeat([]func(){w.fail, w.retry, w.pass}, 4), []func(){w.update, w.update, w.stop, w.repeat, w.settleDebit, w.crash},
 			)
+			if w.lively {
+				moves = slices.Concat(moves, slices.Repeat([]func(){w.changeAmount, w.reverse, w.lift}, 2),
+					[]func(){w.pay, w.changeSubscription, w.removeMethod, w.doubt})
+			}
 			w.fail()
 			for range rapid.IntRange(20, 120).Draw(t, "moves") {
 				pick(w, moves)()
@@ -63,7 +76,11 @@ type world struct {
 	requests []delivery
 	// ledger is what the gateway executed, by attempt id.
 	ledger map[string]gateway.Result
-	calm   bool
+	// theirPayments have not been reversed.
+	theirPayments []*schemas.PaymentSucceeded
+	// trail is every input that was applied and every output, for when a promise is broken.
+	trail []any
+	calm  bool
 }
 
 type delivery struct {
@@ -88,9 +105,36 @@ func newWorld(t *rapid.T) *world {
 	limits := caps{retries: pick(w, []int{3, 6, 20}), perDay: pick(w, []int{2, 4, 10}), perMonth: pick(w, []int{10, 35})}
 	cfg.Networks.Visa.RetriesPer30d = &limits.retries
 	cfg.Networks.Mastercard = policy.MastercardRules{DeclinesPer24h: &limits.perDay, DeclinesPer30d: &limits.perMonth}
+	lively := w.chance(2)
+	if lively && w.chance(2) {
+		cfg.CollectWithin = new(pick(w, []time.Duration{2 * day, 30 * day}))
+	}
 	w.harness = newHarness(t, cfg)
 	w.audit = newAudit(w.harness, limits)
+	w.lively, w.endActions = lively, w.policies.All()[0].EndStatus != ""
 	return w
+}
+
+func (w *world) story() string {
+	var b strings.Builder
+	for _, entry := range w.trail {
+		effects, ok := entry.(chain.Effects)
+		if !ok {
+			text, err := json.Marshal(entry)
+			w.must(err)
+			b.Write(append(text, '\n'))
+		}
+		for _, e := range effects.Events {
+			fmt.Fprintln(&b, "\t", e.InvoiceID, e.Type, e.Reason, e.Amount, "attempt", e.Attempt)
+		}
+		for _, e := range effects.Statuses {
+			fmt.Fprintln(&b, "\t", e.SubscriptionID, e.Status, e.Reason)
+		}
+		for _, r := range effects.Requests {
+			fmt.Fprintln(&b, "\t", r.Charge.InvoiceID, r.Call, r.Charge.Attempt, r.Charge.Amount, r.Charge.PaymentMethodID)
+		}
+	}
+	return b.String()
 }
 
 func pick[T any](w *world, from []T) T { return from[w.random.IntN(len(from))] }
@@ -121,7 +165,13 @@ func (w *world) fail() {
 		}
 	}
 	f := *w.failures[id]
-	f.Envelope, f.Decline, f.PaymentMethod = w.envelope(), new(pick(w, declines)), new(w.describe(*f.PaymentMethod))
+	f.Envelope, f.Decline, f.PaymentMethod = w.stamp(), new(pick(w, declines)), new(w.describe(*f.PaymentMethod))
+	if w.lively && w.chance(4) {
+		f.Amount = pick(w, amounts)
+	}
+	if w.lively && id == "in_4" && w.chance(3) {
+		f.SubscriptionID = "sub_2"
+	}
 	w.publish(event(schemas.Input{Failed: &f}))
 }
 
@@ -134,20 +184,20 @@ func (w *world) describe(m schemas.PaymentMethod) schemas.PaymentMethod {
 }
 
 func (w *world) retry() {
-	w.publish(chain.Input{Command: &chain.Command{Envelope: w.envelope(), InvoiceID: pick(w, invoices), Order: chain.OrderRetry}})
+	w.publish(chain.Input{Command: &chain.Command{Envelope: w.stamp(), InvoiceID: pick(w, invoices), Order: chain.OrderRetry}})
 }
 
 func (w *world) update() {
 	w.publish(event(schemas.Input{MethodUpdated: &schemas.PaymentMethodUpdated{
-		Envelope: w.envelope(), SubscriptionID: subOf[pick(w, invoices)], PaymentMethod: w.describe(pick(w, methods)), Slot: pick(w, slots),
+		Envelope: w.stamp(), SubscriptionID: subOf[pick(w, invoices)], PaymentMethod: w.describe(pick(w, methods)), Slot: pick(w, slots),
 	}}))
 }
 
 func (w *world) stop() {
-	id, envelope := pick(w, invoices), w.envelope()
+	id, envelope := pick(w, invoices), w.stamp()
 	w.publish(pick(w, []chain.Input{
 		event(schemas.Input{Succeeded: &schemas.PaymentSucceeded{Envelope: envelope, InvoiceID: id}}),
-		event(schemas.Input{Succeeded: &schemas.PaymentSucceeded{Envelope: envelope, InvoiceID: id, ChargeID: "theirs"}}),
+		event(schemas.Input{Succeeded: &schemas.PaymentSucceeded{Envelope: envelope, InvoiceID: id, ChargeID: "theirs_" + envelope.EventID}}),
 		event(schemas.Input{Voided: &schemas.InvoiceVoided{Envelope: envelope, InvoiceID: id}}),
 		event(schemas.Input{Cancelled: &schemas.SubscriptionCancelled{Envelope: envelope, SubscriptionID: subOf[id]}}),
 		{Command: &chain.Command{Envelope: envelope, InvoiceID: id, Order: chain.OrderStop}},
@@ -178,6 +228,7 @@ func (w *world) wakeDue() {
 func (w *world) deliver() {
 	if in, ok := take(w, &w.inbox); ok {
 		w.input(in)
+		w.trail = append(w.trail, w.now, in)
 		w.carryOut(w.apply(in))
 	}
 }
@@ -189,6 +240,7 @@ func (w *world) releaseOne() {
 }
 
 func (w *world) carryOut(effects chain.Effects) {
+	w.trail = append(w.trail, effects)
 	w.effects(effects, w.ledger)
 	w.wakes, w.ready = append(w.wakes, effects.Wakes...), append(w.ready, effects.Ready...)
 	for _, r := range effects.Requests {
@@ -228,8 +280,8 @@ func (w *world) callGateway() {
 		answer = gateway.Result{Status: chain.Refused}
 	default:
 		answer = gateway.Result{Status: gateway.Declined, Decline: new(pick(w, declines))}
-		if w.chance(12) {
-			answer = gateway.Result{Status: gateway.Succeeded, ChargeID: "ours"}
+		if w.chance(12) || w.lively && w.chance(4) {
+			answer = gateway.Result{Status: gateway.Succeeded, ChargeID: "ch_" + d.Charge.AttemptID}
 		} else if w.chance(8) {
 			answer = gateway.Result{Status: gateway.Pending}
 		}
@@ -255,12 +307,12 @@ func (w *world) settleDebit() {
 			continue
 		}
 		f := *w.failures[w.bodies[id].InvoiceID]
-		f.Envelope, f.AttemptID, f.Decline = w.envelope(), id, &funds
+		f.Envelope, f.AttemptID, f.Decline = w.stamp(), id, &funds
 		echo := schemas.Input{Failed: &f}
 		w.ledger[id] = gateway.Result{Status: gateway.Declined, Decline: &funds}
 		if w.chance(3) {
 			echo = schemas.Input{Succeeded: &schemas.PaymentSucceeded{Envelope: f.Envelope, InvoiceID: f.InvoiceID, AttemptID: id}}
-			w.ledger[id] = gateway.Result{Status: gateway.Succeeded, ChargeID: "ours"}
+			w.ledger[id] = gateway.Result{Status: gateway.Succeeded, ChargeID: "ch_" + id}
 		}
 		if w.chance(2) {
 			w.publish(event(echo))
@@ -281,11 +333,14 @@ func (w *world) runAWhile() {
 // finish lets the faults end and every chain run out, and then replays all that was ever published.
 func (w *world) finish() {
 	w.calm = true
-	for turns := 0; w.busy() || len(w.waiting()) > 0; turns++ {
+	held := func() int { return slices.IndexFunc(invoices, func(id string) bool { return len(w.held[id]) > 0 }) }
+	for turns := 0; w.busy() || len(w.waiting()) > 0 || held() >= 0; turns++ {
 		if turns > 5000 {
 			w.t.Fatalf("these chains never end: %v", w.waiting())
 		}
-		if w.settleDebit(); !w.busy() {
+		if w.settleDebit(); !w.busy() && held() >= 0 {
+			w.liftHolds(invoices[held()])
+		} else if !w.busy() {
 			if next := w.waiting()[0]; next.At.After(w.now) {
 				w.now = next.At
 			}

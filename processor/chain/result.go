@@ -66,6 +66,10 @@ func (s *step) answered(inv *invoice, attemptID string, r gateway.Result) {
 		}
 		return
 	}
+	if r.Status == gateway.NotPayable && a.Amount != inv.Amount && inv.outstanding() {
+		s.abandon(inv, "The gateway charged nothing, and the amount has changed since the attempt was sent.")
+		return
+	}
 	if r.Status == gateway.Declined {
 		s.attemptDeclined(inv, r.Decline)
 	} else {
@@ -74,11 +78,11 @@ func (s *step) answered(inv *invoice, attemptID string, r gateway.Result) {
 		if !inv.Open {
 			s.emitAttempt(inv, a, schemas.RecoveryAttemptSkipped, schemas.ReasonNotSent, "The gateway charged nothing: the invoice is no longer payable.")
 		}
-		if p := (payment{At: s.now, PaidAt: s.now, MayBeEcho: true}); r.Status != gateway.AlreadyPaid {
+		if r.Status == gateway.NotPayable {
 			s.exclude(inv, schemas.ReasonNotEligible,
 				"The gateway will not charge the invoice: "+cmp.Or(r.Detail, "it is no longer payable")+".")
 		} else if !inv.paid() {
-			s.paid(inv, p)
+			s.paid(inv, payment{At: s.now, PaidAt: s.now, MayBeEcho: true})
 		}
 	}
 	s.resolve(inv)

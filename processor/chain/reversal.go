@@ -106,7 +106,7 @@ func (r reversal) concerns(p *payment) bool {
 	case r.names(p):
 		return r.Cause != schemas.CauseReturned || !r.At.Before(p.PaidAt)
 	}
-	return r.Ordinal == 0 && (r.ChargeID == "" || p.ChargeID == "") && !r.At.Before(p.PaidAt)
+	return r.Ordinal == 0 && (r.ChargeID == "" || p.ChargeID == "") && !r.At.Before(latest(p.PaidAt, p.SentAt))
 }
 
 // matchReversals pairs each reversal with its payment, whichever came first. An unresolved attempt may be that
@@ -145,6 +145,9 @@ func (s *step) takeBack(inv *invoice, r reversal, p *payment) {
 	if returned && !p.Part {
 		s.doubtReturn(inv, r)
 	}
+	if returned && (!p.Part || !r.Doubtful) {
+		inv.lapsePart(p)
+	}
 	if inv.Failure == nil {
 		s.unshelve(inv)
 		return
@@ -158,23 +161,52 @@ func (s *step) takeBack(inv *invoice, r reversal, p *payment) {
 	switch {
 	case gone.Part:
 		e.Trigger, e.Amount = schemas.ReasonPartPayment, gone.Amount
-		if returned && inv.paid() {
-			s.stillOwed(inv)
+		if returned {
+			s.partReturned(inv, r)
 		}
 	case other != nil:
 		s.stillPaid(inv, other, returned && (other.ChargeID == "" || gone.ChargeID == "") && other.Ordinal == 0)
 	case returned && inv.outstanding():
 		s.owedAgain(inv, r, &gone, e)
+	case returned && inv.Voided:
+		s.announceVoid(inv)
+	}
+}
+
+// lapsePart takes away what a returned payment had done to the amount, if it was a part payment.
+func (d *debt) lapsePart(p *payment) {
+	for i, g := range d.Figures {
+		own := p.Ordinal > 0 && g.Effect == subtracts && g.Amount == p.Amount && !g.At.Before(p.At)
+		if own || p.Part && g.Reason == schemas.ReasonPartPayment && g.Effect == lowers && g.At.Equal(p.At) {
+			d.Figures[i].Effect = lapsed
+			return
+		}
+	}
+}
+
+// partReturned raises the debt again, as far as that is certain. Later figures still count on the part having been paid.
+func (s *step) partReturned(inv *invoice, r reversal) {
+	switch amount, _ := total(inv.Figures); {
+	case inv.Voided:
+	case inv.outstanding() && amount > inv.Amount:
+		s.changeAmount(inv, amount, schemas.ReasonReturned)
+		s.reconsider(inv)
+	case inv.paid() || !inv.statedSince(r.At):
+		s.alarm(inv, schemas.ReasonStillOwed, "A part payment was returned, and recoup does not ask for it again. "+
+			"If the invoice is still unpaid, send invoice.updated with what is owed.")
 	}
 }
 
 // mayBeAnother reports whether a reversal that names no payment could be of something other than p.
 func (s *step) mayBeAnother(inv *invoice, r reversal, p *payment) bool {
+	if p.Ordinal == 0 && r.ChargeID != "" || p.Ordinal > 0 && !s.isDebit(inv, inv.methodOr(p.Method)) {
+		return true // it names a charge that recoup has not heard of, or p is not of a kind that is returned
+	}
 	if last := inv.Declined; p.Ordinal == 0 && last != nil && !last.HeardAt.Before(p.PaidAt) && s.isDebit(inv, inv.methodOr(last.Method)) {
 		return true // recoup's own debit bounced after p was made
 	}
 	return nil != inv.payment(func(other *payment) bool {
-		return other != p && !r.At.Before(other.PaidAt) && (r.ChargeID == "" || other.ChargeID == "")
+		return other != p && !r.At.Before(latest(other.PaidAt, other.SentAt)) && (r.ChargeID == "" || other.ChargeID == "")
 	})
 }
 
@@ -226,14 +258,14 @@ func (s *step) owedAgain(inv *invoice, r reversal, gone *payment, e *schemas.Rec
 
 	// Someone else's debit since the failure was probably from the chain's own account, and then it counts there too.
 	if gone.Ordinal == 0 {
-		gone.Method, gone.SentAt = inv.NewMethod, gone.At
+		gone.Method = inv.NewMethod
 	}
 	if gone.Ordinal > 0 || s.isDebit(inv, inv.method()) && gone.At.After(inv.Failure.OccurredAt) {
-		class := s.noteDecline(inv, gone.Method, r.Decline, gone.SentAt)
+		class := s.noteDecline(inv, gone.Method, r.Decline, gone.At)
 		e.Verdict, e.Category = class.Verdict, class.Category
 	}
 	if gone.Ordinal > 0 {
-		inv.Declined = &declinedAttempt{gone.Ordinal, gone.Method, gone.SentAt, s.now, orZero(r.Decline), gone.Amount}
+		inv.Declined = &declinedAttempt{gone.Ordinal, gone.Method, gone.At, s.now, orZero(r.Decline), gone.Amount}
 	}
 	s.pursue(inv, schemas.ReasonReturned)
 }

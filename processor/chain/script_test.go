@@ -81,9 +81,16 @@ func (s *script) duration(text string) time.Duration {
 	return d
 }
 
+func (s *script) number(text string) int64 {
+	n, err := strconv.ParseInt(cmp.Or(text, "0"), 10, 64)
+	s.must(err)
+	return n
+}
+
 func (s *script) run(command string, a args, body string) {
 	id, sub, envelope := a.words[0], cmp.Or(a.named["sub"], "sub_1"), s.envelope()
 	envelope.OccurredAt = envelope.OccurredAt.Add(-s.duration(a.named["ago"]))
+	envelope.OccurredAt = envelope.OccurredAt.Add(s.duration(a.named["ahead"]))
 	switch command {
 	case "new", "policy":
 		cfg := policy.Config{Enabled: true}
@@ -112,8 +119,33 @@ func (s *script) run(command string, a args, body string) {
 		s.input(event(schemas.Input{Failed: s.failure(envelope, sub, a)}))
 	case "pay":
 		s.input(event(schemas.Input{Succeeded: &schemas.PaymentSucceeded{
-			Envelope: envelope, InvoiceID: id, AttemptID: attemptID(a), ChargeID: a.named["charge"], MayBeEcho: a.words[1] == "may_be_echo",
+			Envelope: envelope, SubscriptionID: sub, InvoiceID: id, AttemptID: attemptID(a), ChargeID: a.named["charge"],
+			MayBeEcho: a.words[1] == "may_be_echo", AmountRemaining: s.number(a.named["remaining"]), PaymentType: schemas.PaymentType(a.named["payment"]),
 		}}))
+	case "amount":
+		s.input(event(schemas.Input{InvoiceUpdated: &schemas.InvoiceUpdated{Envelope: envelope, InvoiceID: id, Amount: s.number(a.words[1])}}))
+	case "reverse":
+		s.input(event(schemas.Input{Reversed: &schemas.PaymentReversed{
+			Envelope: envelope, InvoiceID: id, Cause: schemas.Cause(a.words[1]), AttemptID: attemptID(a), ChargeID: a.named["charge"], Decline: decline(a.words[2], a),
+		}}))
+	case "pause":
+		s.input(event(schemas.Input{Paused: &schemas.SubscriptionPaused{Envelope: envelope, SubscriptionID: id}}))
+	case "resume":
+		s.input(event(schemas.Input{Resumed: &schemas.SubscriptionResumed{Envelope: envelope, SubscriptionID: id}}))
+	case "remove":
+		s.input(event(schemas.Input{MethodRemoved: &schemas.PaymentMethodRemoved{Envelope: envelope, PaymentMethod: schemas.PaymentMethod{ID: id}}}))
+	case "doubt":
+		d := chain.Doubt{CustomerID: customer, InvoiceID: id, Kind: schemas.Kind(a.words[1]), At: envelope.OccurredAt, Other: a.named["under"]}
+		if strings.HasPrefix(id, "sub_") {
+			d.InvoiceID, d.SubscriptionID = "", id
+		}
+		s.input(chain.Input{Doubt: &d})
+	case "lift":
+		r := chain.Release{Amount: s.number(a.named["amount"])}
+		if a.words[1] != "" {
+			r.Holds = []schemas.Reason{schemas.Reason(a.words[1])}
+		}
+		s.input(chain.Input{Command: &chain.Command{Envelope: envelope, InvoiceID: id, Order: chain.OrderRelease, Release: &r}})
 	case "void":
 		s.input(event(schemas.Input{Voided: &schemas.InvoiceVoided{Envelope: envelope, InvoiceID: id}}))
 	case "cancel":
@@ -136,11 +168,10 @@ func (s *script) run(command string, a args, body string) {
 }
 
 func (s *script) failure(envelope schemas.Envelope, sub string, a args) *schemas.PaymentFailed {
-	amount, err := strconv.ParseInt(cmp.Or(a.named["amount"], "2500"), 10, 64)
-	s.must(err)
 	return &schemas.PaymentFailed{
 		Envelope: envelope, SubscriptionID: strings.TrimPrefix(sub, "none"), InvoiceID: a.words[0], InvoiceCreatedAt: envelope.OccurredAt,
-		PaymentType: schemas.PaymentType(cmp.Or(a.named["payment"], "renewal")), Amount: amount, Currency: "EUR",
+		PaymentType: schemas.PaymentType(cmp.Or(a.named["payment"], "renewal")),
+		Amount:      s.number(cmp.Or(a.named["amount"], "2500")), Currency: cmp.Or(a.named["currency"], "EUR"),
 		Decline: decline(a.words[1], a), PaymentMethod: method(cmp.Or(a.named["method"], "pm_1"), a), Slot: schemas.Slot(a.named["slot"]),
 		Collection: schemas.Collection(a.named["collection"]), CollectedBy: a.named["collected_by"], AttemptID: attemptID(a),
 		Billing: &schemas.Billing{Interval: schemas.IntervalMonth, IntervalCount: 1, PeriodStart: envelope.OccurredAt},
@@ -221,6 +252,9 @@ func (s *script) show(effects chain.Effects) {
 	}
 	for _, e := range effects.Statuses {
 		text := "status " + string(e.Status)
+		if e.SubscriptionID != "sub_1" {
+			text = e.SubscriptionID + " " + text
+		}
 		if !e.NextBillingAt.IsZero() {
 			text += ", next billing " + e.NextBillingAt.Format("2 Jan")
 		}
@@ -237,7 +271,16 @@ func (s *script) show(effects chain.Effects) {
 		} else if r.Charge.PaymentMethodID != "pm_1" {
 			text += " on " + r.Charge.PaymentMethodID
 		}
+		if c := r.Charge; r.Call != chain.CallUpdateCard && c.Amount != 2500 {
+			text += fmt.Sprint(" for ", c.Amount)
+		}
+		if c := r.Charge; r.Call != chain.CallUpdateCard && c.AttemptID != chain.AttemptID(c.InvoiceID, c.Attempt) {
+			text += " under its own key"
+		}
 		parts = append(parts, text)
+	}
+	if effects.UnplacedReturns > 0 {
+		parts = append(parts, "warned of a return without a failure")
 	}
 	if len(parts) > 0 {
 		s.lines = append(s.lines, strings.Join(parts, "; "))
@@ -262,6 +305,13 @@ func describe(e schemas.RecoveryEvent) string {
 		return ""
 	}
 	text := strings.TrimPrefix(string(e.Type), "recovery.") + " " + cmp.Or(string(e.Action), string(e.Reason))
+	if e.Action == schemas.ActionCheckGateway && e.Reason != schemas.ReasonOutcomeUnknown {
+		text = "operator told " + string(e.Reason)
+	}
+	aboutMoney := e.Type == schemas.RecoveryAmountChanged || e.Type == schemas.RecoveryRecovered || e.Type == schemas.RecoveryReversed
+	if aboutMoney && e.Amount != 2500 || e.Type == schemas.RecoveryAmountChanged {
+		text += fmt.Sprint(" ", e.Amount)
+	}
 	if e.InvoiceID != "in_1" {
 		text = e.InvoiceID + " " + text
 	}

@@ -49,14 +49,19 @@ func (s *step) void(inv *invoice) {
 	switch {
 	case inv.capture() != nil:
 		s.overpaid(inv, schemas.ReasonVoided, capturedVoid)
-	case !outstanding:
-	case inv.Open:
-		s.stop(inv, schemas.ReasonVoided, "The invoice was voided.")
-		s.detach(inv, schemas.ReasonVoided)
-	default:
-		s.emit(inv, schemas.RecoveryAmountChanged, schemas.ReasonVoided, "The invoice was voided, so nothing is owed.").Amount = 0
-		s.settle(inv, schemas.ReasonVoided)
+	case outstanding:
+		s.announceVoid(inv)
 	}
+}
+
+func (s *step) announceVoid(inv *invoice) {
+	if inv.StoppedAs == "" {
+		s.stop(inv, schemas.ReasonVoided, "The invoice was voided.")
+	} else {
+		s.emit(inv, schemas.RecoveryAmountChanged, schemas.ReasonVoided, "The invoice was voided, so nothing is owed.").Amount = 0
+		s.close(inv)
+	}
+	s.detach(inv, schemas.ReasonVoided)
 }
 
 // alarm calls an operator, once for each reason.
