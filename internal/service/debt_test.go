@@ -44,7 +44,7 @@ func (s *site) wantCharges(name string, want ...int64) {
 	s.T.Helper()
 	var got []int64
 	for _, call := range s.Gateway.Charges(name) {
-		got = append(got, call.Charge.Amount)
+		got = append(got, call.Amount)
 	}
 	if fmt.Sprint(got) != fmt.Sprint(want) {
 		s.T.Errorf("in_%s was charged %v, want %v", name, got, want)
