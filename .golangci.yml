@@ -87,9 +87,10 @@ linters:
             - github.com/recoup/recoup/processor/chain
             - github.com/recoup/recoup/processor/gateway$
             - github.com/recoup/recoup/internal/record/pack
+            - github.com/recoup/recoup/internal/base/money
           deny:
             - pkg: github.com/recoup/recoup
-              desc: the state machine stays pure, so it imports only policy, classifier, schemas, pack and the gateway interface
+              desc: the state machine stays pure, so it imports only policy, classifier, schemas, pack, money and the gateway interface
         delaybuckets:
           list-mode: lax
           files: ["${base-path}/delaybuckets/**", "!$test"]

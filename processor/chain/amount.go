@@ -1,11 +1,11 @@
 package chain
 
 import (
-	"fmt"
 	"math"
 	"slices"
 	"time"
 
+	"github.com/recoup/recoup/internal/base/money"
 	"github.com/recoup/recoup/schemas"
 )
 
@@ -117,7 +117,7 @@ func (s *step) recount(inv *invoice) {
 }
 
 func (s *step) changeAmount(inv *invoice, amount int64, reason schemas.Reason) *schemas.RecoveryEvent {
-	why := fmt.Sprintf("What is owed has changed from %d to %d minor units.", inv.Amount, amount)
+	why := "What is owed has changed from " + inv.sum(inv.Amount) + " to " + inv.sum(amount) + "."
 	inv.Amount = amount
 	return s.emit(inv, schemas.RecoveryAmountChanged, reason, why)
 }
@@ -133,7 +133,7 @@ func (s *step) checkSettled(inv *invoice, g figure) {
 		})
 		switch amount, _ := total(known); {
 		case amount < c.Amount:
-			s.overpaid(inv, schemas.ReasonMoreThanOwed, moreThanOwed(c.Amount, max(amount, 0)))
+			s.overpaid(inv, schemas.ReasonMoreThanOwed, inv.moreThanOwed(c.Amount, max(amount, 0)))
 		case amount > c.Amount && g.Effect == replaces && g.Amount > c.Amount:
 			s.stillOwed(inv)
 		}
@@ -142,9 +142,11 @@ func (s *step) checkSettled(inv *invoice, g figure) {
 	}
 }
 
-func moreThanOwed(captured, owed int64) string {
-	return fmt.Sprintf("recoup captured %d minor units, and by then only %d were owed.", captured, owed)
+func (inv *invoice) moreThanOwed(captured, owed int64) string {
+	return "recoup captured " + inv.sum(captured) + ", and by then only " + inv.sum(owed) + " was owed."
 }
+
+func (inv *invoice) sum(amount int64) string { return money.Format(amount, inv.Failure.Currency) }
 
 func (s *step) stillOwed(inv *invoice) {
 	s.alarm(inv, schemas.ReasonStillOwed, "The invoice counts as paid, but an event says that some of it is still owed. "+

@@ -71,7 +71,7 @@ func (s *step) capturedAll(inv *invoice, a *attempt, p payment) {
 	case !announced:
 		s.recovered(inv, a, p.ChargeID)
 		if a.Amount > inv.Amount {
-			overpaid(schemas.ReasonMoreThanOwed, moreThanOwed(a.Amount, inv.Amount))
+			overpaid(schemas.ReasonMoreThanOwed, inv.moreThanOwed(a.Amount, inv.Amount))
 		} else if a.Amount < inv.Amount {
 			s.stillOwed(inv)
 		}

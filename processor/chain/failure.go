@@ -38,6 +38,9 @@ func (s *step) failed(f *schemas.PaymentFailed) {
 	case reason != "":
 		s.emitAbout(inv, f, schemas.RecoveryIgnored, reason, why).Decline = f.Decline
 		s.shelve(inv, f, reason)
+		if inv.Failure != nil && inv.capture() != nil && f.Currency == inv.Failure.Currency {
+			s.learn(inv, figureOf(f)) // it may show that less was owed than recoup took
+		}
 	case inv.Failure != nil:
 		s.failedAgain(inv, f, class)
 	default:

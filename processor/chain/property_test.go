@@ -227,6 +227,9 @@ func (w *world) wakeDue() {
 
 func (w *world) deliver() {
 	if in, ok := take(w, &w.inbox); ok {
+		if in.Command != nil {
+			w.stamp() // an operator's amount is dated by its arrival
+		}
 		w.input(in)
 		w.trail = append(w.trail, w.now, in)
 		w.carryOut(w.apply(in))

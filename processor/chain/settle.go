@@ -23,6 +23,7 @@ func (s *step) exclude(inv *invoice, reason schemas.Reason, why string) {
 		s.stop(inv, reason, why)
 	} else if !inv.Excluded {
 		inv.Excluded = true
+		s.dropExtra(inv, schemas.ReasonChainClosed, "the debt may no longer be collected")
 		s.close(inv)
 	}
 }

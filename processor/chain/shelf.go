@@ -9,8 +9,7 @@ import (
 // shelve keeps an ignored failure that may have overtaken the resumption, return or new amount which it follows.
 func (s *step) shelve(inv *invoice, f *schemas.PaymentFailed, reason schemas.Reason) {
 	const most = 32
-	final := inv.Voided || inv.takenBack() != ""
-	if final || reason != schemas.ReasonCancelled && reason != schemas.ReasonAlreadyPaid && reason != schemas.ReasonVoided {
+	if inv.Voided || reason != schemas.ReasonCancelled && reason != schemas.ReasonAlreadyPaid && reason != schemas.ReasonVoided {
 		return
 	}
 	if len(inv.Shelved) == most {

@@ -55,7 +55,12 @@ func (s *step) subscriptionCancelled(e *schemas.SubscriptionCancelled) {
 	s.cancel(e.CustomerID, e.SubscriptionID, sub.timeOf(e.Envelope), schemas.ReasonCancelled)
 	// The cancellation may have been on its way while an attempt went through.
 	for _, id := range sub.Captured {
-		if inv := s.invoice(e.CustomerID, id); inv.capture() != nil && e.OccurredAt.Before(inv.capture().At) && sub.ends(inv, inv.Failure) {
+		inv := s.invoice(e.CustomerID, id)
+		if c := inv.capture(); c == nil || !e.OccurredAt.Before(c.At) || !sub.ends(inv, inv.Failure) {
+			continue
+		}
+		shared := hold{Reason: schemas.ReasonSharedInvoice, Source: e.SubscriptionID, At: e.OccurredAt}
+		if len(inv.Also) == 0 || !inv.statedSince(e.OccurredAt) && !slices.ContainsFunc(inv.Waived, shared.coveredBy) {
 			s.overpaid(inv, schemas.ReasonCancelled, capturedCancelled)
 		}
 	}
