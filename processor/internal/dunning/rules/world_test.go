@@ -59,7 +59,8 @@ func (w *world) apply(f rules.Fact, ok bool) {
 	if !ok {
 		return
 	}
-	for _, w.recall = range w.rules.Apply(w, f, w.now) {
+	for _, recall := range w.rules.Apply(w, f, w.now) {
+		w.recall = recall
 	}
 	if c := w.Open(invoice); c.Closed && c.Contact != nil && (c.Final || w.method == schemas.MethodCard) {
 		w.t.Error("a closed case keeps its contact")
