@@ -48,7 +48,9 @@ func (a *audit) endedInvoice(id string, ledger map[string]gateway.Result) {
 			return slices.ContainsFunc(a.seen[id], func(e schemas.RecoveryEvent) bool { return e.AttemptID == attemptID && slices.Contains(kinds, e.Type) })
 		}
 		named := slices.ContainsFunc(a.reversals(id), func(r schemas.PaymentReversed) bool {
-			return r.AttemptID == attemptID || r.ChargeID == answer.ChargeID
+			return r.AttemptID == attemptID || r.ChargeID == answer.ChargeID && slices.ContainsFunc(a.seen[id], func(e schemas.RecoveryEvent) bool {
+				return e.AttemptID == attemptID && e.ChargeID == r.ChargeID // recoup is not always told a charge's id
+			})
 		})
 		a.require(about(schemas.RecoveryRecovered, schemas.RecoveryOverpaid, schemas.RecoveryAmountChanged) || a.gaveBack[attemptID],
 			"the capture of %s is not reported", id)

@@ -117,10 +117,7 @@ func (s *step) matchReversals(inv *invoice) {
 		if r.Done {
 			continue
 		}
-		p := inv.payment(r.names)
-		if p == nil {
-			p = inv.payment(func(p *payment) bool { return r.concerns(p) })
-		}
+		p := cmp.Or(inv.payment(r.names), inv.payment(func(p *payment) bool { return !p.Part && r.concerns(p) }), inv.payment(r.concerns))
 		switch {
 		case p != nil && r.concerns(p):
 			inv.Reversals[i].Done = true

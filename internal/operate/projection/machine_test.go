@@ -81,9 +81,7 @@ func (d *debtor) step() {
 		cause := []schemas.Cause{schemas.CauseDisputed, schemas.CauseReturned}[min(1, n-5)]
 		d.send(schemas.Input{Reversed: &schemas.PaymentReversed{Envelope: env, InvoiceID: "in_a", Cause: cause}})
 	case 8:
-		if d.chain.Unpaid { // no event tells of a void after someone else's payment
-			d.send(schemas.Input{Voided: &schemas.InvoiceVoided{Envelope: env, InvoiceID: "in_a"}})
-		}
+		d.send(schemas.Input{Voided: &schemas.InvoiceVoided{Envelope: env, InvoiceID: "in_a"}})
 	case 9:
 		d.send(schemas.Input{Cancelled: &schemas.SubscriptionCancelled{Envelope: env, SubscriptionID: "sub_a"}})
 	case 10:
