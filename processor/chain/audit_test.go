@@ -124,7 +124,7 @@ func (a *audit) effects(effects chain.Effects, ledger map[string]gateway.Result)
 	for _, e := range effects.Statuses {
 		last := a.status[e.SubscriptionID]
 		a.require(e.Version == last.Version+1 && e.PreviousStatus == cmp.Or(last.Status, schemas.StatusActive) &&
-			e.Status != e.PreviousStatus && (last.Status != schemas.StatusCancelled || e.Reason == schemas.ReasonResumed), "status %+v follows %+v", e, last)
+			e.Status != e.PreviousStatus && (last.Status != schemas.StatusCancelled || a.resumedBetween(e.SubscriptionID, start, a.h.now.Add(1))), "status %+v follows %+v", e, last)
 		a.wasCancelled[e.SubscriptionID] = a.wasCancelled[e.SubscriptionID] || e.Status == schemas.StatusCancelled
 		a.status[e.SubscriptionID] = e
 	}

@@ -37,6 +37,9 @@ func (s *step) captured(inv *invoice, ordinal int, chargeID string, paidAt time.
 	if p.SentAt, p.PaidAt = a.At, paidAt; a.At.IsZero() {
 		p.SentAt, p.PaidAt = s.now, cmp.Or(paidAt, s.now) // whatever reported it as declined came before this
 	}
+	if inv.Cancelling {
+		s.stopCancelled(inv)
+	}
 	if inv.outstanding() && !s.cancelled(inv) && a.Amount < inv.Amount && !a.At.IsZero() {
 		s.capturedPart(inv, a, p)
 	} else {

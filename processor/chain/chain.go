@@ -93,8 +93,8 @@ type Doubt struct {
 	// One of InvoiceID and SubscriptionID is set.
 	InvoiceID      string `json:"invoice_id,omitempty"`
 	SubscriptionID string `json:"subscription_id,omitempty"`
-	// Kind and At are the event's. A later event of a kind holds again what an operator has released, so At is zero
-	// for the kinds whose repeats tell nothing new: a failure and a void.
+	// Kind and At are the event's. A later event of a kind holds again what an operator has released, so At may be
+	// zero for the kinds whose repeats tell nothing new: a failure and a void.
 	Kind schemas.Kind `json:"kind"`
 	At   time.Time    `json:"at,omitzero"`
 	// Other is the customer that the event named. It is empty for an event of this customer's that was parked.
@@ -159,7 +159,7 @@ type Effects struct {
 	Statuses []schemas.StatusEvent
 	// Wakes must come back as inputs at their times.
 	Wakes []Wake
-	// Ready lists the chains that have a gateway call to make, or an end action to take, now. Each must be passed to Release.
+	// Ready lists the chains that have a gateway call to make, or something final to announce, now. Each must be passed to Release.
 	Ready    []Wake
 	Requests []Request
 	// UnknownCodes counts the new declines that the classifier did not know.

@@ -84,8 +84,7 @@ type reversal struct {
 	Ordinal  int              `json:"ordinal,omitempty"`
 	ChargeID string           `json:"charge_id,omitempty"`
 	Decline  *schemas.Decline `json:"decline,omitempty"`
-	// Inferred is set if it is a failure that names the attempt, and Doubtful if it may not mean what it seems to.
-	Inferred bool `json:"inferred,omitempty"`
+	// Doubtful is set if it may not mean what it seems to.
 	Doubtful bool `json:"doubtful,omitempty"`
 	// Done is set once it has met its payment, and Told if it was announced before that.
 	Done bool `json:"done,omitempty"`

@@ -34,7 +34,7 @@ func (s *step) attemptFailed(inv *invoice, ordinal int, f *schemas.PaymentFailed
 		inv.Failure.Metadata = f.Metadata // it may have been shed, and the gateway may need it
 	}
 	// A card payment does not come back by itself, so one of the two reports may be wrong.
-	s.reverse(inv, reversal{At: f.OccurredAt, Cause: schemas.CauseReturned, Ordinal: ordinal, Decline: f.Decline, Inferred: true, Doubtful: !isDebit})
+	s.reverse(inv, reversal{At: f.OccurredAt, Cause: schemas.CauseReturned, Ordinal: ordinal, Decline: f.Decline, Doubtful: !isDebit})
 }
 
 // reverse reports whether the reversal is new.
@@ -72,22 +72,18 @@ func (d *debt) addReversal(r reversal) {
 	d.Reversals = append(d.Reversals, r)
 }
 
-// returnedSince reports whether a report of an attempt's success is older than its return. paidAt may be zero.
+// returnedSince reports whether a report of an attempt's success is older than its return, as an undated one is.
 func (d *debt) returnedSince(ordinal int, paidAt time.Time) bool {
 	var at time.Time
-	sure := false
 	if p := d.paymentOf(ordinal); p != nil {
-		at, sure = p.ReversedAt, true
+		at = p.ReversedAt
 	}
 	for _, r := range d.Reversals {
 		if r.Ordinal == ordinal && r.Cause == schemas.CauseReturned {
-			at, sure = latest(at, r.At), sure || !r.Inferred
+			at = latest(at, r.At)
 		}
 	}
-	if paidAt.IsZero() || paidAt.Equal(at) {
-		return sure
-	}
-	return paidAt.Before(at)
+	return !at.IsZero() && !paidAt.After(at)
 }
 
 // names reports whether a reversal says that it is of this payment.

@@ -28,6 +28,8 @@ func (s *step) advance(inv *invoice) {
 		s.review(inv, "")
 	}
 	switch {
+	case inv.Cancelling:
+		s.finishCancelling(inv)
 	case inv.Attempt != nil:
 		s.chase(inv)
 	case len(inv.Held) > 0:

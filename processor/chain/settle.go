@@ -29,7 +29,7 @@ func (s *step) exclude(inv *invoice, reason schemas.Reason, why string) {
 }
 
 func (s *step) close(inv *invoice) {
-	inv.Open, inv.Next, inv.Extra, inv.ExtraAt = false, nil, "", time.Time{}
+	inv.Open, inv.Cancelling, inv.Next, inv.Extra, inv.ExtraAt = false, false, nil, "", time.Time{}
 	s.save(inv.key)
 	s.advance(inv)
 }

@@ -22,7 +22,7 @@ func (s *step) shelve(inv *invoice, f *schemas.PaymentFailed, reason schemas.Rea
 	}
 	inv.Shelved = append(inv.Shelved, kept)
 	if reason == schemas.ReasonCancelled {
-		s.awaitResumption(f)
+		s.awaitResumption(inv.key, f.SubscriptionID)
 	}
 }
 
@@ -36,15 +36,15 @@ func (s *step) unshelve(inv *invoice) {
 			inv.Shelved = slices.Delete(slices.Clone(inv.Shelved), i, i+1)
 			s.start(inv, &f, s.classifyFailure(&f))
 		case schemas.ReasonCancelled:
-			s.awaitResumption(&f)
+			s.awaitResumption(inv.key, f.SubscriptionID)
 		}
 	}
 }
 
-// awaitResumption lets the subscription's resumption find a shelved failure.
-func (s *step) awaitResumption(f *schemas.PaymentFailed) {
+// awaitResumption lets a subscription's resumption find an invoice that is not among its debts.
+func (s *step) awaitResumption(inv Key, subscriptionID string) {
 	const most = 32
-	if sub := s.subscription(f.CustomerID, f.SubscriptionID); !slices.Contains(sub.Shelved, f.InvoiceID) {
-		s.editSubscription(f.CustomerID, f.SubscriptionID).Shelved = append(sub.Shelved[max(0, len(sub.Shelved)-most+1):], f.InvoiceID)
+	if sub := s.subscription(inv.Customer, subscriptionID); !slices.Contains(sub.Shelved, inv.ID) {
+		s.editSubscription(inv.Customer, subscriptionID).Shelved = append(sub.Shelved[max(0, len(sub.Shelved)-most+1):], inv.ID)
 	}
 }

@@ -65,6 +65,8 @@ type invoice struct {
 
 	Open      bool           `json:"open,omitempty"`
 	StoppedAs schemas.Reason `json:"stopped_as,omitempty"`
+	// Cancelling is set while the chain's stop waits for a resumption that may be on its way.
+	Cancelling bool `json:"cancelling,omitempty"`
 	// Halted is an operator's stop, which may come before the failure.
 	Halted bool `json:"halted,omitempty"`
 	// Holds is set while the invoice is a subscription's debt, which is not forgotten.
@@ -198,7 +200,7 @@ type subscription struct {
 	// RenewedAt is the time before which a failure no longer decides the status, unless it is of the invoice RenewedBy.
 	RenewedAt time.Time `json:"renewed_at,omitzero"`
 	RenewedBy string    `json:"renewed_by,omitempty"`
-	// Shelved lists the last few invoices whose failures were ignored as cancelled.
+	// Shelved lists the last few invoices that the cancellation covers, and a resumption may not.
 	Shelved []string `json:"shelved,omitempty"`
 	Doubts  []hold   `json:"doubts,omitempty"`
 }

@@ -44,6 +44,7 @@ func (inv *invoice) Fields(c *pack.Coder) {
 	pack.Time(c, 37, &inv.Restart)
 	pack.Bool(c, 38, &inv.Spared)
 	pack.Int(c, 39, &inv.OwnKeysFrom)
+	pack.Bool(c, 40, &inv.Cancelling)
 }
 
 func (d *debt) fields(c *pack.Coder) {
@@ -74,10 +75,9 @@ func (r *reversal) fields(c *pack.Coder) {
 	pack.Int(c, 3, &r.Ordinal)
 	pack.String(c, 4, &r.ChargeID)
 	pack.Pointer(c, 5, &r.Decline, pack.Decline)
-	pack.Bool(c, 6, &r.Inferred)
-	pack.Bool(c, 7, &r.Doubtful)
-	pack.Bool(c, 8, &r.Done)
-	pack.Bool(c, 9, &r.Told)
+	pack.Bool(c, 6, &r.Doubtful)
+	pack.Bool(c, 7, &r.Done)
+	pack.Bool(c, 8, &r.Told)
 }
 
 func (h *hold) fields(c *pack.Coder) {

@@ -87,11 +87,48 @@ func (s *step) cancel(customerID, id string, at time.Time, reason schemas.Reason
 	s.clearStanding(customerID, id, sub.LastInvoice, reason)
 }
 
+// heedCancellation ends a debt whose subscriptions are all cancelled. A failure from after that suggests a resumption
+// between the two, and a stop cannot be taken back, so it first waits like a charge for the events that are unread.
 func (s *step) heedCancellation(inv *invoice) {
-	if s.cancelled(inv) {
-		inv.Holds = false
+	if !s.cancelled(inv) {
+		return
+	}
+	inv.Holds = false
+	s.save(inv.key)
+	for _, id := range inv.subscriptions() {
+		if sub := s.subscription(inv.key.Customer, id); sub.Cancelled && inv.Seen.oldest().After(sub.CancelledAt) {
+			s.awaitResumption(inv.key, id)
+			inv.Cancelling = inv.Open
+		}
+	}
+	if !inv.Cancelling {
+		s.stopCancelled(inv)
+	}
+}
+
+func (s *step) stopCancelled(inv *invoice) {
+	s.exclude(inv, schemas.ReasonCancelled, "The subscription was cancelled.")
+}
+
+func (s *step) finishCancelling(inv *invoice) {
+	if !s.cancelled(inv) {
+		inv.Cancelling = false
 		s.save(inv.key)
-		s.exclude(inv, schemas.ReasonCancelled, "The subscription was cancelled.")
+		s.pursue(inv, schemas.ReasonResumed)
+	} else if s.mayRequest(inv) {
+		s.stopCancelled(inv)
+	}
+}
+
+// uncover takes up a debt that a cancellation was thought to cover, until its resumption came.
+func (s *step) uncover(inv *invoice) {
+	switch {
+	case !inv.outstanding() || s.cancelled(inv):
+	case inv.Open:
+		s.advance(inv)
+	case inv.StoppedAs == schemas.ReasonCancelled && !inv.Halted:
+		s.alarm(inv, schemas.ReasonStillOwed, "The chain was stopped for a cancellation, but a resumption that came late shows "+
+			"that the invoice is owed. recoup does not charge it, so collect it yourself.")
 	}
 }
 
@@ -122,11 +159,15 @@ func (s *step) subscriptionResumed(e *schemas.SubscriptionResumed) {
 	if sub.Standing == schemas.StatusPaused && at.After(sub.EndedAt) && len(debts) > 0 {
 		sub.Standing = s.policy(debts[0]).Meanwhile // the pause was an end action, and the debt is still there
 	}
+	for _, id := range slices.Clone(sub.Shelved) {
+		if inv := s.invoice(e.CustomerID, id); inv.Failure == nil {
+			s.unshelve(inv)
+		} else {
+			s.uncover(inv)
+		}
+	}
 	s.publishStatus(e.CustomerID, e.SubscriptionID, sub.LastInvoice, schemas.ReasonResumed)
 	for _, inv := range debts {
 		s.reconsider(inv)
-	}
-	for _, id := range slices.Clone(sub.Shelved) {
-		s.unshelve(s.invoice(e.CustomerID, id))
 	}
 }
