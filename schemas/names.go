@@ -209,6 +209,7 @@ const (
 	ReasonNothingOwed           Reason = "nothing_owed"
 	ReasonStillOwed             Reason = "still_owed"
 	ReasonPaidAfterCancellation Reason = "paid_after_cancellation"
+	ReasonUnknownCharge         Reason = "unknown_charge"
 	ReasonReturned              Reason = "returned"
 	ReasonDisputed              Reason = "disputed"
 	ReasonRefunded              Reason = "refunded"

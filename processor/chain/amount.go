@@ -64,7 +64,7 @@ func total(figures []figure) (amount int64, by figure) {
 		case g.Effect == subtracts:
 			amount, by = amount-g.Amount, g
 		// Of two statements from one instant, either may be the later, so the lower counts.
-		case g.Amount < amount, g.Effect == replaces && (g.At.After(by.At) || by.Reason == schemas.ReasonPaymentFailed):
+		case g.Amount < amount, g.Effect == replaces && (g.At.After(by.At) || by == figures[0] && by.Reason == schemas.ReasonPaymentFailed):
 			amount, by = g.Amount, g
 		}
 	}
@@ -82,15 +82,14 @@ func (d *debt) statedSince(at time.Time) bool {
 	return slices.ContainsFunc(d.Figures, func(g figure) bool { return g.Effect == replaces && !g.At.Before(at) })
 }
 
-// afterFigures is the time for a figure of recoup's own, which must follow all that it knows whatever their clocks said.
-func (s *step) afterFigures(inv *invoice) time.Time {
-	at := s.now
+// afterFigures is the first time, not before from, that follows all the figures which are known.
+func (s *step) afterFigures(inv *invoice, from time.Time) time.Time {
 	for _, g := range inv.Figures {
-		if !g.At.Before(at) && (g.Effect != lowers || !s.ahead(g.At)) {
-			at = g.At.Add(time.Nanosecond)
+		if !g.At.Before(from) && (g.Effect != lowers || !s.ahead(g.At)) {
+			from = g.At.Add(time.Nanosecond)
 		}
 	}
-	return at
+	return from
 }
 
 func (s *step) ahead(at time.Time) bool { return schemas.Envelope{OccurredAt: at}.Ahead(s.now) }
@@ -100,6 +99,7 @@ func (s *step) recount(inv *invoice) {
 	amount, by := total(inv.Figures)
 	switch {
 	case max(amount, 0) == inv.Amount:
+	case inv.zeroed() && by.At.Before(inv.Failure.OccurredAt): // the failure contradicts it, so the debt is held
 	case inv.zeroed():
 		s.void(inv)
 	case by.Effect == subtracts && amount <= 0:
@@ -148,21 +148,41 @@ func (inv *invoice) moreThanOwed(captured, owed int64) string {
 
 func (inv *invoice) sum(amount int64) string { return money.Format(amount, inv.Failure.Currency) }
 
+// restatedSince is statedSince for a cancellation. A statement of the same instant may be from before it.
+func (inv *invoice) restatedSince(at time.Time) bool {
+	return inv.statedSince(at.Add(time.Nanosecond)) || inv.statedSince(at.Truncate(time.Millisecond)) && inv.Amount < inv.Failure.Amount
+}
+
 func (s *step) stillOwed(inv *invoice) {
 	s.alarm(inv, schemas.ReasonStillOwed, "The invoice counts as paid, but an event says that some of it is still owed. "+
 		"recoup will not charge it again unless the payment is reported as returned.")
 }
 
-// unlikelyPart returns the time of a part payment that left more owed than there ever was, which suggests that its
-// producer means something else by amount_remaining.
-func (inv *invoice) unlikelyPart() (at time.Time) {
-	most := inv.Failure.Amount
+// unlikelyFigure returns the time of a figure that does not fit the others, and that no statement has followed.
+func (inv *invoice) unlikelyFigure() (at time.Time) {
+	var billed figure       // the amount but for part payments
+	var beforeCapture int64 // what was owed before a capture that no statement has yet taken into account
 	for _, g := range inv.Figures {
-		if g.Reason != schemas.ReasonPartPayment {
-			most = max(most, g.Amount)
-		} else if g.Effect == lowers && g.Amount > most && !g.At.Before(inv.Failure.OccurredAt) {
+		switch {
+		case g.Effect == lapsed:
+		case g.Effect == subtracts:
+			beforeCapture = billed.Amount
+		case g.Reason == schemas.ReasonPartPayment:
+			// A part payment that paid nothing suggests that its producer means something else by amount_remaining.
+			same := g.Amount == billed.Amount && billed.Reason == schemas.ReasonPaymentFailed && g.At.After(billed.At)
+			if billed.Reason != "" && (g.Amount > billed.Amount || same) {
+				at = g.At
+			}
+		case g.Effect == replaces && g.Reason != schemas.ReasonOperator && g.Amount > 0 && g.Amount == beforeCapture:
 			at = g.At
+		case g.Effect == replaces:
+			at, billed, beforeCapture = time.Time{}, g, 0
+		case billed.Reason == "" || g.Amount < billed.Amount:
+			billed = g
 		}
+	}
+	if inv.zeroed() {
+		return inv.Failure.OccurredAt
 	}
 	return at
 }

@@ -110,7 +110,7 @@ func (s *step) chase(inv *invoice) {
 func (s *step) mayResend(inv *invoice) (end time.Time, ok bool) {
 	a, p := inv.Attempt, s.policy(inv)
 	if !inv.Open && !s.collectible(inv) || len(inv.Held) > 0 || inv.CollectedBy != "" || !p.Enabled || a.Amount != inv.Amount ||
-		!sameDetails(a.Method, inv.NewMethod) || s.blocked(inv, p) || s.removed(inv) || inv.ineligible(p) != "" {
+		a.Ordinal < inv.OwnKeysFrom || !sameDetails(a.Method, inv.NewMethod) || s.blocked(inv, p) || s.removed(inv) || inv.ineligible(p) != "" {
 		return end, false
 	}
 	c := s.card(inv).clone()

@@ -95,7 +95,7 @@ func (a *audit) command(c *chain.Command) {
 		return
 	}
 	if a.lifted[c.InvoiceID] = a.inputs; c.Release != nil {
-		now := schemas.Envelope{EventID: c.EventID, OccurredAt: a.h.now.Add(time.Microsecond)}
+		now := schemas.Envelope{EventID: c.EventID, OccurredAt: a.lastFigure(c.InvoiceID).Add(time.Microsecond)}
 		a.add(schemas.Input{InvoiceUpdated: &schemas.InvoiceUpdated{Envelope: now, InvoiceID: c.InvoiceID, Amount: c.Release.Amount}})
 	}
 }
@@ -166,6 +166,11 @@ func (a *audit) owes(c gateway.Charge, ledger map[string]gateway.Result) (end ti
 	payments, exact := a.paymentsByOthers(id), len(a.reversals(id)) == 0
 	var failure *schemas.PaymentFailed
 	var restart time.Time
+	for _, r := range a.reversals(id) {
+		if r.AttemptID == "" || ledger[r.AttemptID].Status == gateway.Succeeded {
+			restart = r.OccurredAt
+		}
+	}
 	stopped, sinceStop := false, 0
 	for _, e := range a.seen[id] {
 		switch e.Type {
@@ -174,8 +179,6 @@ func (a *audit) owes(c gateway.Charge, ledger map[string]gateway.Result) (end ti
 		case schemas.RecoveryStopped:
 			stopped = true
 			a.require(e.Reason == schemas.ReasonHardDecline || e.Reason == schemas.ReasonExhausted, "%s is charged after %s", id, e.Reason)
-		case schemas.RecoveryReversed:
-			restart = e.OccurredAt
 		case schemas.RecoveryAttemptFailed:
 			if stopped {
 				sinceStop++
@@ -197,7 +200,8 @@ func (a *audit) owes(c gateway.Charge, ledger map[string]gateway.Result) (end ti
 		}
 	}
 	a.require(a.allReturned(id, payments), "%s is charged after a payment", id)
-	zeroLapsed := owed == 0 && a.lifted[id] > 0 && len(a.reversals(id)) > 0
+	// An operator may know that a zero is out of date.
+	zeroLapsed := owed == 0 && a.lifted[id] > 0
 	a.require(c.Amount > 0 && (c.Amount <= owed || zeroLapsed), "%s is charged %d, and %d is owed", id, c.Amount, owed)
 	a.require(c.Amount >= owed || !exact, "%s is charged only %d of %d", id, c.Amount, owed)
 

@@ -20,6 +20,9 @@ func (s *step) captured(inv *invoice, ordinal int, chargeID string, paidAt time.
 		s.confirm(inv, known, payment{ChargeID: chargeID, PaidAt: paidAt})
 		return
 	} else if inv.returnedSince(ordinal, paidAt) {
+		if paidAt.IsZero() && known == nil {
+			s.doubtBounce(inv, ordinal)
+		}
 		return
 	}
 	a := &attempt{Ordinal: ordinal, Trigger: schemas.ReasonRetry, Method: inv.NewMethod, Amount: inv.Amount}
@@ -37,11 +40,17 @@ func (s *step) captured(inv *invoice, ordinal int, chargeID string, paidAt time.
 	if p.SentAt, p.PaidAt = a.At, paidAt; a.At.IsZero() {
 		p.SentAt, p.PaidAt = s.now, cmp.Or(paidAt, s.now) // whatever reported it as declined came before this
 	}
+	if paidAt.IsZero() {
+		p.AskedAt = a.AskedAt
+	}
 	if inv.Cancelling {
 		s.stopCancelled(inv)
 	}
-	if inv.outstanding() && !s.cancelled(inv) && a.Amount < inv.Amount && !a.At.IsZero() {
-		s.capturedPart(inv, a, p)
+	reported := inv.payment(func(old *payment) bool {
+		return old.Part && old.Ordinal == 0 && chargeID != "" && old.ChargeID == chargeID
+	})
+	if inv.outstanding() && !s.cancelled(inv) && (a.Amount < inv.Amount || reported != nil) && !a.At.IsZero() {
+		s.capturedPart(inv, a, p, reported)
 	} else {
 		s.capturedAll(inv, a, p)
 	}
@@ -65,6 +74,10 @@ func (s *step) capturedAll(inv *invoice, a *attempt, p payment) {
 	case second && inv.Overpaid && a.At.IsZero():
 	case second:
 		overpaid(schemas.ReasonPossiblyPaidTwice, "The gateway reports a second attempt as captured.")
+	case inv.Voided && !elsewhere && inv.zeroed() && inv.statedSince(p.SentAt.Truncate(time.Second)):
+		s.recovered(inv, a, p.ChargeID)
+		overpaid(schemas.ReasonVoided, "The invoice's amount was set to zero while the attempt was under way. "+
+			"That may only have been a report of this charge, so check before you refund it.")
 	case inv.Voided:
 		overpaid(schemas.ReasonVoided, capturedVoid)
 	case elsewhere:
@@ -86,6 +99,10 @@ func (s *step) capturedAll(inv *invoice, a *attempt, p payment) {
 func (s *step) recovered(inv *invoice, a *attempt, chargeID string) {
 	e := s.emitAttempt(inv, a, schemas.RecoveryRecovered, a.Trigger, "The attempt succeeded.")
 	e.ChargeID, e.Amount = chargeID, min(e.Amount, inv.Amount)
+	s.rememberCapture(inv)
+}
+
+func (s *step) rememberCapture(inv *invoice) {
 	const kept = 16
 	for _, id := range inv.subscriptions() {
 		if sub := s.editSubscription(inv.key.Customer, id); !slices.Contains(sub.Captured, inv.key.ID) {
@@ -95,12 +112,19 @@ func (s *step) recovered(inv *invoice, a *attempt, chargeID string) {
 }
 
 // capturedPart is for an attempt that was in flight while the debt rose. The schedule goes on for the rest.
-func (s *step) capturedPart(inv *invoice, a *attempt, p payment) {
-	p.Part = true
-	s.addPayment(inv, p)
-	inv.addFigure(figure{s.afterFigures(inv), a.Amount, schemas.ReasonPartPayment, subtracts})
-	e := s.changeAmount(inv, inv.Amount-a.Amount, schemas.ReasonPartPayment)
+// reported is the billing system's word of the same charge, if that came first.
+func (s *step) capturedPart(inv *invoice, a *attempt, p payment, reported *payment) {
+	rest := inv.Amount
+	if reported != nil {
+		reported.Ordinal, reported.SentAt, reported.Method, reported.Amount = p.Ordinal, p.SentAt, p.Method, p.Amount
+	} else {
+		p.Part, rest = true, rest-a.Amount
+		s.addPayment(inv, p)
+		inv.addFigure(figure{s.afterFigures(inv, s.now), a.Amount, schemas.ReasonPartPayment, subtracts})
+	}
+	e := s.changeAmount(inv, rest, schemas.ReasonPartPayment)
 	e.Attempt, e.AttemptID, e.AttemptAt, e.Trigger, e.ChargeID = a.Ordinal, inv.attemptID(a.Ordinal), a.At, a.Trigger, p.ChargeID
+	s.rememberCapture(inv)
 	s.countDebit(inv, inv.methodOr(a.Method))
 	if inv.Spared = true; a.Slot != nil {
 		inv.spend(a.Slot.At, s.now)
@@ -130,7 +154,7 @@ func (p *payment) attempt() *attempt {
 
 // overpaid reports, once, a capture that later news has made one too many.
 func (s *step) overpaid(inv *invoice, reason schemas.Reason, why string) {
-	if c := inv.capture(); !inv.Overpaid {
+	if c := inv.taken(); !inv.Overpaid {
 		inv.Overpaid = true
 		s.emitAttempt(inv, &attempt{Ordinal: c.Ordinal, Amount: c.Amount}, schemas.RecoveryOverpaid, reason, why).ChargeID = c.ChargeID
 	}

@@ -16,8 +16,10 @@ type debt struct {
 
 	Payments []payment `json:"payments,omitempty"`
 	// Unannounced is set while the unresolved attempt may yet turn out to be the payment that settled the invoice.
-	Unannounced bool       `json:"unannounced,omitempty"`
-	Reversals   []reversal `json:"reversals,omitempty"`
+	Unannounced bool `json:"unannounced,omitempty"`
+	// EchoAt is the latest time at which the invoice was said to be paid, without saying by whom.
+	EchoAt    time.Time  `json:"echo_at,omitzero"`
+	Reversals []reversal `json:"reversals,omitempty"`
 
 	// Shelved failures were ignored for a reason that a resumption, a return or a new amount may take away.
 	Shelved []schemas.PaymentFailed `json:"shelved,omitempty"`
@@ -63,15 +65,17 @@ type payment struct {
 	// Unannounced is only read, from format 1 or 2.
 	Unannounced bool `json:"unannounced,omitempty"`
 
-	// Ordinal, SentAt and Method are set if it is one of recoup's attempts.
+	// Ordinal, SentAt and Method are set if it is one of recoup's attempts, and AskedAt if the gateway said so.
 	Ordinal int           `json:"ordinal,omitempty"`
 	SentAt  time.Time     `json:"sent_at,omitzero"`
+	AskedAt time.Time     `json:"asked_at,omitzero"`
 	Method  *storedMethod `json:"method,omitempty"`
 	// PaidAt is the latest time at which it is known not to have come back. A gateway's answer gives none.
 	PaidAt time.Time `json:"paid_at,omitzero"`
 	// Amount is known of an attempt, and of most part payments.
-	Amount int64 `json:"amount,omitempty"`
-	Part   bool  `json:"part,omitempty"`
+	Amount    int64 `json:"amount,omitempty"`
+	Part      bool  `json:"part,omitempty"`
+	Remaining int64 `json:"remaining,omitempty"`
 
 	Reversed   schemas.Cause `json:"reversed,omitempty"`
 	ReversedAt time.Time     `json:"reversed_at,omitzero"`
@@ -125,6 +129,11 @@ func (d *debt) payment(fits func(*payment) bool) *payment {
 // capture is recoup's own payment of the invoice.
 func (d *debt) capture() *payment {
 	return d.payment(func(p *payment) bool { return p.settles() && p.Ordinal > 0 })
+}
+
+// taken is the latest money that recoup took and has not given back, whether or not that was all.
+func (d *debt) taken() *payment {
+	return d.payment(func(p *payment) bool { return p.Ordinal > 0 && p.Reversed != schemas.CauseReturned })
 }
 
 // paidElsewhere is a payment that is not known to be recoup's.

@@ -86,6 +86,9 @@ func (s *step) start(inv *invoice, f *schemas.PaymentFailed, class classifier.Re
 	inv.FirstCategory, inv.LastCategory = class.Category, class.Category
 	inv.Blocked = class.Verdict == schemas.VerdictHard
 	inv.addFigure(figureOf(f))
+	if p := inv.payment(func(p *payment) bool { return !p.Part && p.ReversedAt.After(f.OccurredAt) }); p != nil {
+		s.restart(inv, p.ReversedAt)
+	}
 
 	e := s.emit(inv, schemas.RecoveryStarted, schemas.ReasonPaymentFailed, declined("The payment", class))
 	e.Decline, e.Verdict, e.Category = f.Decline, class.Verdict, class.Category
@@ -106,11 +109,14 @@ func (s *step) pursue(inv *invoice, reason schemas.Reason) {
 	if inv.Halted && inv.Open {
 		s.stop(inv, schemas.ReasonOperator, "An operator stopped the chain before it began.")
 	} else if inv.Excluded && inv.Open {
-		s.stop(inv, schemas.ReasonNotEligible, "The invoice is not retried: too many of its failures were ignored to know what they forbid.")
+		s.stop(inv, schemas.ReasonNotEligible, "The invoice is not retried: earlier events rule that out.")
 	}
 	s.recount(inv)
 	for i := range shelved {
 		if f := &shelved[i]; inv.outstanding() {
+			if !inv.reportsReturn(f) {
+				s.countDebit(inv, inv.methodOf(f))
+			}
 			s.restrict(inv, f, s.classifyFailure(f))
 		}
 	}
@@ -120,6 +126,7 @@ func (s *step) pursue(inv *invoice, reason schemas.Reason) {
 	if inv.Open || s.collectible(inv) {
 		s.adoptNewerMethod(inv)
 	}
+	s.heedReturns(inv)
 	s.reconsider(inv)
 }
 
@@ -185,6 +192,11 @@ func (s *step) alsoBills(inv *invoice, id string) bool {
 	inv.Also = append(inv.Also, id)
 	if inv.Amount > 0 {
 		s.attach(inv, id, schemas.ReasonPaymentFailed)
+	}
+	if (inv.StoppedAs == schemas.ReasonCancelled || inv.Excluded) && !inv.Halted && inv.Amount > 0 && !s.cancelled(inv) &&
+		s.subscription(inv.key.Customer, inv.Failure.SubscriptionID).ends(inv, inv.Failure) {
+		s.alarm(inv, schemas.ReasonStillOwed, "The invoice was given up for a cancellation, but it also bills "+id+
+			". recoup does not charge it, so collect that part yourself.")
 	}
 	return true
 }

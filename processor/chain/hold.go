@@ -54,7 +54,7 @@ func (s *step) causes(inv *invoice) (causes []hold) {
 	for _, id := range inv.subscriptions() {
 		sub := s.subscription(inv.key.Customer, id)
 		if sub.ends(inv, inv.Failure) {
-			if !inv.statedSince(sub.CancelledAt) {
+			if !inv.restatedSince(sub.CancelledAt) {
 				causes = append(causes, hold{Reason: schemas.ReasonSharedInvoice, Source: id, At: sub.CancelledAt})
 			}
 			continue
@@ -64,21 +64,29 @@ func (s *step) causes(inv *invoice) (causes []hold) {
 		}
 		for _, h := range sub.Doubts {
 			cleared := !h.ClearedAt.IsZero() && h.ClearedAt.Before(inv.Failure.OccurredAt)
-			if !cleared && !sub.resumedAfter(h.At) && (h.Source == "" || !s.policies.SubscriptionIDsPerCustomer()) {
+			if !cleared && !sub.frees(inv, h) && (h.Source == "" || !s.policies.SubscriptionIDsPerCustomer()) {
 				causes = append(causes, h)
 			}
 		}
 	}
 	for _, h := range inv.Doubts {
 		stated := h.Reason == schemas.ReasonAmountInDoubt && h.Source == "" && inv.statedSince(h.At)
-		if !stated && (!aboutIdentity(h.Reason) || !s.policies.InvoiceIDsPerCustomer()) {
+		dormant := h.Reason == schemas.ReasonAmountInDoubt && h.Kind == schemas.KindPaymentFailed && inv.Extra == ""
+		if !stated && !dormant && (!aboutIdentity(h.Reason) || !s.policies.InvoiceIDsPerCustomer()) {
 			causes = append(causes, h)
 		}
 	}
-	if at := inv.unlikelyPart(); !at.IsZero() && !inv.statedSince(at) {
-		causes = append(causes, hold{Reason: schemas.ReasonAmountInDoubt, Kind: schemas.KindPaymentSucceeded, At: at})
+	if at := inv.unlikelyFigure(); !at.IsZero() {
+		causes = append(causes, hold{Reason: schemas.ReasonAmountInDoubt, Kind: schemas.KindInvoiceUpdated, At: at})
 	}
 	return slices.DeleteFunc(causes, func(h hold) bool { return slices.ContainsFunc(inv.Waived, h.coveredBy) })
+}
+
+// frees reports whether a resumption has done for a doubted pause or cancellation what it would for a certain one.
+func (sub *subscription) frees(inv *invoice, h hold) bool {
+	return slices.ContainsFunc(sub.Resumed, func(at time.Time) bool {
+		return at.After(h.At) && (h.Kind == schemas.KindSubscriptionPaused || !at.After(inv.Seen.oldest()))
+	})
 }
 
 func aboutIdentity(reason schemas.Reason) bool {
@@ -119,7 +127,7 @@ func (s *step) doubted(d *Doubt) {
 	}
 	if d.InvoiceID != "" {
 		if inv := s.invoice(d.CustomerID, d.InvoiceID); s.doubt(inv, h) && inv.Failure != nil {
-			if inv.capture() != nil {
+			if inv.taken() != nil {
 				s.collectedInDoubt(inv, h)
 			}
 			s.reconsider(inv)
@@ -132,7 +140,7 @@ func (s *step) doubted(d *Doubt) {
 	}
 	s.editSubscription(d.CustomerID, d.SubscriptionID)
 	for _, id := range sub.Captured {
-		if inv := s.invoice(d.CustomerID, id); inv.capture() != nil && d.At.Before(inv.capture().At) && !sub.resumedAfter(d.At) {
+		if inv := s.invoice(d.CustomerID, id); inv.taken() != nil && d.At.Before(inv.taken().At) && !sub.frees(inv, h) {
 			s.collectedInDoubt(inv, h)
 		}
 	}
@@ -174,7 +182,8 @@ func (s *step) release(inv *invoice, r Release, note string) {
 		}
 	}
 	if r.Amount > 0 {
-		inv.addFigure(figure{s.afterFigures(inv), r.Amount, schemas.ReasonOperator, replaces})
+		// It outranks only what the operator could have seen.
+		inv.addFigure(figure{s.afterFigures(inv, time.Time{}), r.Amount, schemas.ReasonOperator, replaces})
 		s.recount(inv)
 	}
 	s.review(inv, "An operator released the hold."+note)
@@ -217,7 +226,7 @@ func (h hold) explanation() string {
 	case h.Reason == schemas.ReasonPaused:
 		next = "Nothing is charged until it is resumed."
 	case h.Reason == schemas.ReasonDuplicateInvoice:
-		next = "If they are one invoice, stop one and release the other. If they are two, release both."
+		next = "If they are two invoices, release both. If they are one, stop one, and release the other only if neither has been charged."
 	case h.Reason == schemas.ReasonSharedInvoice, h.Reason == schemas.ReasonAmountInDoubt && h.Source == "":
 		next = "Send invoice.updated, or release the invoice with what is owed."
 	}

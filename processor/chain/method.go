@@ -119,6 +119,9 @@ func (s *step) takes(inv *invoice, m *storedMethod, slot schemas.Slot) bool {
 	if m.At.Before(failedAt) || same && m.At.Equal(failedAt) {
 		return false // the failure came after it
 	}
+	if same && (m.At.Before(inv.Restart) || inv.NewMethod != nil && m.At.Equal(inv.NewMethod.At) && !s.removed(inv)) {
+		return false // so did the return, or it has been taken already
+	}
 	failed, known := s.failedRank(inv)
 	return !s.isRemoved(inv.key, &m.PaymentMethod) && (rank(slot) <= failed || same && !known || s.removed(inv))
 }

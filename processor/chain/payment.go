@@ -11,7 +11,10 @@ const paidTwice = "recoup captured the invoice's amount, and it was also paid el
 
 func (s *step) succeeded(e *schemas.PaymentSucceeded) {
 	inv := s.invoice(e.CustomerID, e.InvoiceID)
-	p := payment{At: e.OccurredAt, PaidAt: e.OccurredAt, ChargeID: e.ChargeID, MayBeEcho: e.MayBeEcho, Part: e.AmountRemaining > 0}
+	p := payment{At: e.OccurredAt, PaidAt: e.OccurredAt, ChargeID: e.ChargeID, MayBeEcho: e.MayBeEcho, Remaining: e.AmountRemaining}
+	if p.Part = p.Remaining > 0; !p.Part && p.MayBeEcho && inv.ordinalOf(e.AttemptID) == 0 {
+		s.echoed(inv, p.At)
+	}
 	var known *payment
 	if ordinal := inv.ordinalOf(e.AttemptID); ordinal > 0 {
 		s.captured(inv, ordinal, e.ChargeID, e.OccurredAt)
@@ -23,14 +26,22 @@ func (s *step) succeeded(e *schemas.PaymentSucceeded) {
 	}
 	switch {
 	case known != nil && known.Ordinal > 0:
-		s.remainsAfterCapture(inv, known, e.AmountRemaining)
+		s.remainsAfterCapture(inv, known, p)
 	case p.Part:
-		s.partPaid(inv, p, e.AmountRemaining, known == nil)
+		s.partPaid(inv, p, known == nil)
 	case known == nil || known.Part:
 		s.paid(inv, p)
 		if inv.Failure == nil && e.PaymentType == schemas.PaymentRenewal && e.SubscriptionID != "" && inv.paid() {
 			s.renewed(e)
 		}
+	}
+}
+
+// echoed keeps the time of a report that is taken for a known payment. If that had gone back by then, it was of another.
+func (s *step) echoed(inv *invoice, at time.Time) {
+	if at.After(inv.EchoAt) {
+		inv.EchoAt = at
+		s.save(inv.key)
 	}
 }
 
@@ -51,7 +62,7 @@ func (d *debt) recognise(p payment) *payment {
 			return false // the same debit can be presented again
 		case old.Ordinal == 0 && old.Part != p.Part:
 			return false
-		case old.Ordinal == 0 && old.At.Equal(p.At) && old.ChargeID == p.ChargeID && old.MayBeEcho == p.MayBeEcho:
+		case old.Ordinal == 0 && old.At.Equal(p.At) && old.ChargeID == p.ChargeID && old.MayBeEcho == p.MayBeEcho && old.Remaining == p.Remaining:
 			return true
 		}
 		return p.is(old) || returned && old.is(&p)
@@ -106,6 +117,9 @@ func (s *step) paid(inv *invoice, p payment) {
 		} else if !a.Waiting {
 			a.AskAt = s.now // the look-up will tell whose payment it was
 		}
+		if part := inv.taken(); part != nil && p.At.Before(part.At) && !p.MayBeEcho {
+			s.overpaid(inv, schemas.ReasonPaidElsewhere, paidTwice)
+		}
 		s.checkCancelled(inv, p)
 		s.settle(inv, schemas.ReasonPaidElsewhere)
 	}
@@ -141,8 +155,8 @@ func (s *step) checkCancelled(inv *invoice, p payment) {
 }
 
 // partPaid can only lower the debt. What raises one is invoice.updated.
-func (s *step) partPaid(inv *invoice, p payment, remaining int64, isNew bool) {
-	g := figure{At: p.At, Amount: remaining, Reason: schemas.ReasonPartPayment}
+func (s *step) partPaid(inv *invoice, p payment, isNew bool) {
+	g := figure{At: p.At, Amount: p.Remaining, Reason: schemas.ReasonPartPayment}
 	if isNew {
 		if after := (debt{Figures: slices.Clone(inv.Figures)}); inv.outstanding() && after.addFigure(g) {
 			left, _ := total(after.Figures)
@@ -158,14 +172,14 @@ func (s *step) partPaid(inv *invoice, p payment, remaining int64, isNew bool) {
 }
 
 // remainsAfterCapture takes the billing system's word on what one of recoup's own attempts has left owed.
-func (s *step) remainsAfterCapture(inv *invoice, capture *payment, remaining int64) {
+func (s *step) remainsAfterCapture(inv *invoice, capture *payment, report payment) {
 	switch {
 	case capture.Reversed != "":
-	case !capture.Part && remaining > 0:
+	case !capture.Part && report.Part:
 		s.stillOwed(inv)
 	case !capture.Part || !inv.outstanding():
-	case remaining > 0:
-		s.learn(inv, figure{At: latest(capture.At.Add(time.Nanosecond), inv.lastSubtraction()), Amount: remaining, Reason: schemas.ReasonInvoiceUpdated})
+	case report.Part:
+		s.learn(inv, figure{At: latest(report.At, inv.lastSubtraction()), Amount: report.Remaining, Reason: schemas.ReasonInvoiceUpdated})
 	default:
 		// It says paid in full, which closes the debt, although recoup took less than it believed was owed.
 		s.changeAmount(inv, 0, schemas.ReasonInvoiceUpdated)

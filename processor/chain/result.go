@@ -78,10 +78,12 @@ func (s *step) answered(inv *invoice, attemptID string, r gateway.Result) {
 		if !inv.Open {
 			s.emitAttempt(inv, a, schemas.RecoveryAttemptSkipped, schemas.ReasonNotSent, "The gateway charged nothing: the invoice is no longer payable.")
 		}
-		if r.Status == gateway.NotPayable {
+		switch {
+		case inv.paid():
+		case r.Status == gateway.NotPayable:
 			s.exclude(inv, schemas.ReasonNotEligible,
 				"The gateway will not charge the invoice: "+cmp.Or(r.Detail, "it is no longer payable")+".")
-		} else if !inv.paid() {
+		default:
 			s.paid(inv, payment{At: s.now, PaidAt: s.now, MayBeEcho: true})
 		}
 	}

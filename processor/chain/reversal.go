@@ -33,8 +33,7 @@ func (s *step) attemptFailed(inv *invoice, ordinal int, f *schemas.PaymentFailed
 		inv.Failure = new(*inv.Failure)
 		inv.Failure.Metadata = f.Metadata // it may have been shed, and the gateway may need it
 	}
-	// A card payment does not come back by itself, so one of the two reports may be wrong.
-	s.reverse(inv, reversal{At: f.OccurredAt, Cause: schemas.CauseReturned, Ordinal: ordinal, Decline: f.Decline, Doubtful: !isDebit})
+	s.reverse(inv, reversal{At: f.OccurredAt, Cause: schemas.CauseReturned, Ordinal: ordinal, Decline: f.Decline})
 }
 
 // reverse reports whether the reversal is new.
@@ -44,14 +43,25 @@ func (s *step) reverse(inv *invoice, r reversal) bool {
 	}) {
 		return false
 	}
+	if r.Ordinal > 0 && r.ChargeID != "" && inv.payment(func(p *payment) bool { return p.Ordinal == 0 && p.ChargeID == r.ChargeID }) != nil {
+		s.captured(inv, r.Ordinal, r.ChargeID, time.Time{}) // the payment that was reported was this attempt
+	}
 	named := inv.payment(func(p *payment) bool { return p.Ordinal == r.Ordinal && p.Reversed == "" })
 	bounced := r.Ordinal > 0 && r.Cause == schemas.CauseReturned && named == nil
+	if a := inv.Attempt; bounced && a != nil && a.Ordinal == r.Ordinal {
+		r.Doubtful = r.At.Before(a.AskedAt.Truncate(time.Second))
+	}
 	r.Done = bounced
 	inv.addReversal(r)
 	s.save(inv.key)
 	switch a := inv.Attempt; {
 	case bounced:
+		mayBeOurs := inv.Unannounced && a != nil && a.Ordinal == r.Ordinal && !inv.paidElsewhere().At.After(r.At)
 		s.answered(inv, inv.attemptID(r.Ordinal), gateway.Result{Status: gateway.Declined, Decline: r.Decline})
+		if mayBeOurs {
+			s.alarm(inv, schemas.ReasonStillOwed, "The invoice was reported as paid, and then recoup's debit came back. "+
+				"If that report was of this debit, the invoice is owed again, and recoup will not charge it.")
+		}
 	case r.Ordinal > 0 && named == nil:
 		s.captured(inv, r.Ordinal, r.ChargeID, time.Time{}) // what was disputed or refunded had been taken
 	case a != nil && !a.Waiting:
@@ -59,6 +69,9 @@ func (s *step) reverse(inv *invoice, r reversal) bool {
 		s.advance(inv)
 	}
 	s.matchReversals(inv)
+	if s.heedReturns(inv) {
+		s.advance(inv)
+	}
 	return true
 }
 
@@ -123,6 +136,9 @@ func (s *step) matchReversals(inv *invoice) {
 		}):
 			inv.Reversals[i].Told = true
 			s.emitReversal(inv, r, &payment{ChargeID: r.ChargeID})
+		case inv.Failure != nil && p == nil && inv.payment(func(p *payment) bool { return p.settles() && p.Reversed == "" && !r.At.Before(p.At) }) != nil:
+			s.alarm(inv, schemas.ReasonUnknownCharge, "A payment was "+string(r.Cause)+", but it is none that recoup knows of. "+
+				"The invoice still counts as paid. If it was that payment, send the reversal again with its attempt_id or charge_id.")
 		}
 	}
 	if cause := inv.takenBack(); cause != "" && inv.outstanding() {
@@ -131,7 +147,7 @@ func (s *step) matchReversals(inv *invoice) {
 }
 
 func (s *step) takeBack(inv *invoice, r reversal, p *payment) {
-	r.Doubtful = r.Doubtful || !r.names(p) && s.mayBeAnother(inv, r, p)
+	r.Doubtful = r.Doubtful || s.unlikelyReturn(inv, r, p) || !r.names(p) && s.mayBeAnother(inv, r, p)
 	p.Reversed, p.ReversedAt = r.Cause, r.At
 	s.save(inv.key)
 	returned := r.Cause == schemas.CauseReturned
@@ -140,6 +156,10 @@ func (s *step) takeBack(inv *invoice, r reversal, p *payment) {
 	}
 	if returned && (!p.Part || !r.Doubtful) {
 		inv.lapsePart(p)
+	}
+	if returned && !p.Part && inv.EchoAt.After(r.At) && !inv.paid() {
+		p = new(*p) // Payments is about to change
+		s.addPayment(inv, payment{At: inv.EchoAt, PaidAt: inv.EchoAt, MayBeEcho: true})
 	}
 	if inv.Failure == nil {
 		s.unshelve(inv)
@@ -166,57 +186,6 @@ func (s *step) takeBack(inv *invoice, r reversal, p *payment) {
 	}
 }
 
-// lapsePart takes away what a returned payment had done to the amount, if it was a part payment.
-func (d *debt) lapsePart(p *payment) {
-	for i, g := range d.Figures {
-		own := p.Ordinal > 0 && g.Effect == subtracts && g.Amount == p.Amount && !g.At.Before(p.At)
-		if own || p.Part && g.Reason == schemas.ReasonPartPayment && g.Effect == lowers && g.At.Equal(p.At) {
-			d.Figures[i].Effect = lapsed
-			return
-		}
-	}
-}
-
-// partReturned raises the debt again, as far as that is certain. Later figures still count on the part having been paid.
-func (s *step) partReturned(inv *invoice, r reversal) {
-	switch amount, _ := total(inv.Figures); {
-	case inv.Voided:
-	case inv.outstanding() && amount > inv.Amount:
-		s.changeAmount(inv, amount, schemas.ReasonReturned)
-		s.reconsider(inv)
-	case inv.paid() || !inv.statedSince(r.At):
-		s.alarm(inv, schemas.ReasonStillOwed, "A part payment was returned, and recoup does not ask for it again. "+
-			"If the invoice is still unpaid, send invoice.updated with what is owed.")
-	}
-}
-
-// mayBeAnother reports whether a reversal that names no payment could be of something other than p.
-func (s *step) mayBeAnother(inv *invoice, r reversal, p *payment) bool {
-	if p.Ordinal == 0 && r.ChargeID != "" || p.Ordinal > 0 && !s.isDebit(inv, inv.methodOr(p.Method)) {
-		return true // it names a charge that recoup has not heard of, or p is not of a kind that is returned
-	}
-	if last := inv.Declined; p.Ordinal == 0 && last != nil && !last.HeardAt.Before(p.PaidAt) && s.isDebit(inv, inv.methodOr(last.Method)) {
-		return true // recoup's own debit bounced after p was made
-	}
-	return nil != inv.payment(func(other *payment) bool {
-		return other != p && !r.At.Before(latest(other.PaidAt, other.SentAt)) && (r.ChargeID == "" || other.ChargeID == "")
-	})
-}
-
-// doubtReturn notes what would make it a guess to charge again.
-func (s *step) doubtReturn(inv *invoice, r reversal) {
-	if r.Doubtful {
-		s.doubt(inv, hold{Reason: schemas.ReasonReturnInDoubt, At: r.At})
-	}
-	// A zero from before the return may have been a write-off, or only the payment's echo.
-	for i, g := range inv.Figures {
-		if g.Amount == 0 && g.Effect == replaces && g.At.Before(r.At) && inv.zeroed() {
-			inv.Figures[i].Effect = lapsed
-			s.doubt(inv, hold{Reason: schemas.ReasonAmountInDoubt, At: r.At})
-		}
-	}
-}
-
 func (s *step) emitReversal(inv *invoice, r reversal, p *payment) *schemas.RecoveryEvent {
 	e := s.emit(inv, schemas.RecoveryReversed, schemas.Reason(r.Cause), "A payment of the invoice was "+string(r.Cause)+".")
 	e.ChargeID, e.Decline = cmp.Or(p.ChargeID, r.ChargeID), r.Decline
@@ -238,27 +207,4 @@ func (s *step) stillPaid(inv *invoice, by *payment, mayBeTheSame bool) {
 		s.alarm(inv, schemas.ReasonStillOwed, "One of two reported payments was returned, so the invoice counts as paid. "+
 			"If both reports were of one payment, it is owed again, and recoup will not charge it.")
 	}
-}
-
-// owedAgain gives the debt of a returned payment a new schedule, unless its chain had been announced as stopped.
-func (s *step) owedAgain(inv *invoice, r reversal, gone *payment, e *schemas.RecoveryEvent) {
-	inv.Open, inv.Overpaid, inv.Alarms, inv.Told = inv.StoppedAs == "", false, nil, ""
-	inv.Restart = r.At
-	if r.At.After(s.now) {
-		inv.Restart = s.now
-	}
-	inv.Used, inv.Previous, inv.DeclinedAt, inv.Drift, inv.Spared = 0, inv.Restart, inv.Restart, 0, gone.Ordinal == 0
-
-	// Someone else's debit since the failure was probably from the chain's own account, and then it counts there too.
-	if gone.Ordinal == 0 {
-		gone.Method = inv.NewMethod
-	}
-	if gone.Ordinal > 0 || s.isDebit(inv, inv.method()) && gone.At.After(inv.Failure.OccurredAt) {
-		class := s.noteDecline(inv, gone.Method, r.Decline, gone.At)
-		e.Verdict, e.Category = class.Verdict, class.Category
-	}
-	if gone.Ordinal > 0 {
-		inv.Declined = &declinedAttempt{gone.Ordinal, gone.Method, gone.At, s.now, orZero(r.Decline), gone.Amount}
-	}
-	s.pursue(inv, schemas.ReasonReturned)
 }

@@ -47,10 +47,10 @@ func (s *step) void(inv *invoice) {
 	outstanding := inv.outstanding()
 	inv.Voided = true
 	s.save(inv.key)
-	switch {
-	case inv.capture() != nil:
+	if inv.taken() != nil {
 		s.overpaid(inv, schemas.ReasonVoided, capturedVoid)
-	case outstanding:
+	}
+	if outstanding {
 		s.announceVoid(inv)
 	}
 }

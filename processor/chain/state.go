@@ -195,8 +195,9 @@ type subscription struct {
 	CancelledAt time.Time      `json:"cancelled_at,omitzero"`
 	PausedAt    time.Time      `json:"paused_at,omitzero"`
 	// Resumed lists the resumptions since CancelledAt, in order. Cancelled is set while there is none.
-	Resumed []time.Time `json:"resumed,omitempty"`
-	Changes seen        `json:"changes,omitzero"`
+	Resumed       []time.Time `json:"resumed,omitempty"`
+	LastResumedAt time.Time   `json:"last_resumed_at,omitzero"`
+	Changes       seen        `json:"changes,omitzero"`
 	// RenewedAt is the time before which a failure no longer decides the status, unless it is of the invoice RenewedBy.
 	RenewedAt time.Time `json:"renewed_at,omitzero"`
 	RenewedBy string    `json:"renewed_by,omitempty"`

@@ -141,8 +141,10 @@ func (inv *invoice) shed() {
 	if c := inv.capture(); !inv.Voided && (c == nil || orZero(inv.methodOr(c.Method)).Type != schemas.MethodCard) {
 		return // the payment may be returned
 	}
-	inv.Failure = new(*inv.Failure)
-	inv.Failure.Billing, inv.Failure.Metadata = nil, nil
+	if inv.Failure.Metadata != nil {
+		inv.Failure = new(*inv.Failure)
+		inv.Failure.Metadata = nil
+	}
 }
 
 func (inv *invoice) expiry(now time.Time) time.Time {

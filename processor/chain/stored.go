@@ -60,6 +60,7 @@ func (d *debt) fields(c *pack.Coder) {
 	pack.Structs(c, 10, &d.Doubts, (*hold).fields)
 	pack.Structs(c, 11, &d.Waived, (*hold).fields)
 	pack.Strings(c, 12, &d.Alarms)
+	pack.Time(c, 13, &d.EchoAt)
 }
 
 func (g *figure) fields(c *pack.Coder) {
@@ -101,6 +102,8 @@ func (p *payment) fields(c *pack.Coder) {
 	pack.Bool(c, 10, &p.Part)
 	pack.String(c, 11, &p.Reversed)
 	pack.Time(c, 12, &p.ReversedAt)
+	pack.Time(c, 13, &p.AskedAt)
+	pack.Int(c, 14, &p.Remaining)
 }
 
 func (p *capture) fields(c *pack.Coder) {
@@ -169,6 +172,7 @@ func (sub *subscription) Fields(c *pack.Coder) {
 	pack.String(c, 17, &sub.RenewedBy)
 	pack.Strings(c, 18, &sub.Shelved)
 	pack.Structs(c, 19, &sub.Doubts, (*hold).fields)
+	pack.Time(c, 20, &sub.LastResumedAt)
 }
 
 func (s *slots) Fields(c *pack.Coder) {

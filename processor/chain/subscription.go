@@ -56,11 +56,11 @@ func (s *step) subscriptionCancelled(e *schemas.SubscriptionCancelled) {
 	// The cancellation may have been on its way while an attempt went through.
 	for _, id := range sub.Captured {
 		inv := s.invoice(e.CustomerID, id)
-		if c := inv.capture(); c == nil || !e.OccurredAt.Before(c.At) || !sub.ends(inv, inv.Failure) {
+		if c := inv.taken(); c == nil || !e.OccurredAt.Before(c.At) || !sub.ends(inv, inv.Failure) {
 			continue
 		}
 		shared := hold{Reason: schemas.ReasonSharedInvoice, Source: e.SubscriptionID, At: e.OccurredAt}
-		if len(inv.Also) == 0 || !inv.statedSince(e.OccurredAt) && !slices.ContainsFunc(inv.Waived, shared.coveredBy) {
+		if len(inv.Also) == 0 || !inv.restatedSince(e.OccurredAt) && !slices.ContainsFunc(inv.Waived, shared.coveredBy) {
 			s.overpaid(inv, schemas.ReasonCancelled, capturedCancelled)
 		}
 	}
@@ -134,7 +134,11 @@ func (s *step) uncover(inv *invoice) {
 
 func (s *step) subscriptionPaused(e *schemas.SubscriptionPaused) {
 	sub := s.editSubscription(e.CustomerID, e.SubscriptionID)
-	sub.PausedAt = latest(sub.PausedAt, sub.timeOf(e.Envelope))
+	if !e.Ahead(s.now) {
+		sub.PausedAt = latest(sub.PausedAt, sub.timeOf(e.Envelope))
+	} else if sub.Changes.add(e.Envelope) {
+		sub.PausedAt = latest(s.now, sub.lastChange().Add(time.Nanosecond)) // or no resumption could lift it until its date
+	}
 	s.publishStatus(e.CustomerID, e.SubscriptionID, sub.LastInvoice, schemas.ReasonPaused)
 	for _, inv := range s.debtsOf(e.CustomerID, e.SubscriptionID) {
 		s.reconsider(inv)
@@ -146,17 +150,11 @@ func (s *step) subscriptionResumed(e *schemas.SubscriptionResumed) {
 		return // it would outrank every pause and cancellation until its date
 	}
 	sub := s.editSubscription(e.CustomerID, e.SubscriptionID)
-	at := sub.timeOf(e.Envelope)
-	i, known := slices.BinarySearchFunc(sub.Resumed, at, time.Time.Compare)
-	if known || !at.After(sub.CancelledAt) {
+	if !s.addResumption(sub, e.Envelope) {
 		return
 	}
-	const most = 16
-	if sub.Resumed, sub.Cancelled = slices.Insert(sub.Resumed, i, at), false; len(sub.Resumed) > most {
-		sub.Resumed = slices.Delete(sub.Resumed, 1, 2) // the first says which invoices a cancellation covers
-	}
 	debts := s.debtsOf(e.CustomerID, e.SubscriptionID)
-	if sub.Standing == schemas.StatusPaused && at.After(sub.EndedAt) && len(debts) > 0 {
+	if sub.Standing == schemas.StatusPaused && sub.resumedAfter(sub.EndedAt) && len(debts) > 0 {
 		sub.Standing = s.policy(debts[0]).Meanwhile // the pause was an end action, and the debt is still there
 	}
 	for _, id := range slices.Clone(sub.Shelved) {
@@ -170,4 +168,28 @@ func (s *step) subscriptionResumed(e *schemas.SubscriptionResumed) {
 	for _, inv := range debts {
 		s.reconsider(inv)
 	}
+}
+
+// addResumption reports whether the resumption may have changed anything.
+func (s *step) addResumption(sub *subscription, e schemas.Envelope) bool {
+	// A second report of one resumption must not pass for another, after a pause or cancellation of the same instant.
+	known := sub.LastResumedAt.Equal(e.OccurredAt)
+	at := sub.timeOf(e)
+	i, found := slices.BinarySearchFunc(sub.Resumed, at, time.Time.Compare)
+	if known || found || !at.After(sub.CancelledAt) {
+		return false
+	}
+	sub.LastResumedAt, sub.Resumed = latest(sub.LastResumedAt, e.OccurredAt), slices.Insert(sub.Resumed, i, at)
+	if sub.Cancelled && sub.CancelledAt.Equal(undated) {
+		// An old resumption may be from before the cancellation. It counts once that is sent again, with its time.
+		if at.Before(s.now.Add(-day)) {
+			return false
+		}
+		sub.Resumed = []time.Time{at}
+	}
+	const most = 16
+	if sub.Cancelled = false; len(sub.Resumed) > most {
+		sub.Resumed = slices.Delete(sub.Resumed, 1, len(sub.Resumed)-most+1) // the first says which invoices a cancellation covers
+	}
+	return true
 }

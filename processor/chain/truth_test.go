@@ -65,6 +65,17 @@ func (t *truth) owed(invoiceID string) (amount int64, statedAt time.Time) {
 	return amount, statedAt
 }
 
+// lastFigure is the time of the last event that gave the invoice an amount.
+func (t *truth) lastFigure(invoiceID string) (at time.Time) {
+	for _, e := range t.events {
+		if e.InvoiceUpdated != nil && e.InvoiceUpdated.InvoiceID == invoiceID || e.Failed != nil && e.Failed.InvoiceID == invoiceID && e.Failed.AttemptID == "" ||
+			e.Succeeded != nil && e.Succeeded.InvoiceID == invoiceID && e.Succeeded.AmountRemaining > 0 {
+			at = e.Envelope().OccurredAt
+		}
+	}
+	return at
+}
+
 func (t *truth) mayBeReturned(p *schemas.PaymentSucceeded) bool {
 	return slices.ContainsFunc(t.reversals(p.InvoiceID), func(r schemas.PaymentReversed) bool {
 		return r.AttemptID == "" && (r.ChargeID == "" || r.ChargeID == p.ChargeID) && r.OccurredAt.After(p.OccurredAt)
@@ -198,7 +209,7 @@ func (t *truth) forbids(invoiceID string) string {
 		// A doubt about a subscription that was released for one invoice holds no later one.
 		releasedForAny := slices.ContainsFunc(invoices, func(id string) bool { return t.lifted[id] > d.delivered })
 		if d.InvoiceID == invoiceID && d.delivered > t.lifted[invoiceID] ||
-			d.SubscriptionID == t.failures(invoiceID)[0].SubscriptionID && !releasedForAny && !t.resumedBetween(d.SubscriptionID, d.At, start.AddDate(10, 0, 0)) &&
+			d.SubscriptionID == t.failures(invoiceID)[0].SubscriptionID && !releasedForAny && !t.resumedBetween(d.SubscriptionID, d.At, t.failures(invoiceID)[0].OccurredAt) &&
 				t.cancellation(invoiceID, d.SubscriptionID) == nil {
 			return "it is in doubt"
 		}

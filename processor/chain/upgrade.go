@@ -14,6 +14,10 @@ func (inv *invoice) upgrade() {
 		if inv.Attempt != nil {
 			inv.Attempt.Amount = f.Amount
 		}
+		// What further failures and orders said of an ended chain was not kept. That matters only if it is to be collected.
+		if !inv.Open && len(inv.Seen.Events) > 1 && inv.Capture == nil && inv.Paid == nil {
+			inv.Doubts = []hold{{Reason: schemas.ReasonAmountInDoubt, Kind: schemas.KindPaymentFailed, At: inv.Seen.newest()}}
+		}
 	}
 	var own *payment
 	if c := inv.Capture; c != nil {
@@ -27,9 +31,12 @@ func (inv *invoice) upgrade() {
 	inv.Paid, inv.Capture = nil, nil
 }
 
+// undated stands for the time of a cancellation, which was not kept.
+var undated = time.UnixMilli(1).UTC()
+
 func (sub *subscription) upgrade() {
 	if sub.Cancelled && sub.CancelledAt.IsZero() {
-		sub.CancelledAt = time.UnixMilli(1).UTC() // its time was not kept, and no resumption had been seen
+		sub.CancelledAt = undated
 	}
 	if sub.Standing == "" {
 		if sub.Standing = sub.Status; sub.Cancelled && sub.Status != "" {
