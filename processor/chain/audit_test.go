@@ -25,8 +25,9 @@ type audit struct {
 
 	stolen, wasCancelled, halted map[string]bool
 	// gaveBack has the attempts whose money has gone back.
-	gaveBack map[string]bool
-	held     map[string][]schemas.Reason
+	gaveBack         map[string]bool
+	held             map[string][]schemas.Reason
+	statedByOperator map[string]time.Time
 	// extras counts the inputs that could each earn every ended chain an attempt.
 	extras   int
 	seen     map[string][]schemas.RecoveryEvent
@@ -52,7 +53,8 @@ func newAudit(h *harness, limits caps) *audit {
 	return &audit{
 		h: h, caps: limits, truth: truth{lifted: map[string]int{}, delivered: map[string]int{}}, stolen: map[string]bool{},
 		wasCancelled: map[string]bool{}, halted: map[string]bool{}, gaveBack: map[string]bool{},
-		held: map[string][]schemas.Reason{}, seen: map[string][]schemas.RecoveryEvent{}, status: map[string]schemas.StatusEvent{},
+		held: map[string][]schemas.Reason{}, statedByOperator: map[string]time.Time{},
+		seen: map[string][]schemas.RecoveryEvent{}, status: map[string]schemas.StatusEvent{},
 		eventIDs: map[string]bool{}, bodies: map[string]gateway.Charge{}, awaited: map[string]time.Time{}, sendBy: map[string]time.Time{},
 		due: map[string]time.Time{}, theirs: map[string][]time.Time{},
 	}
@@ -95,6 +97,7 @@ func (a *audit) command(c *chain.Command) {
 		return
 	}
 	if a.lifted[c.InvoiceID] = a.inputs; c.Release != nil {
+		a.statedByOperator[c.InvoiceID] = a.h.now
 		now := schemas.Envelope{EventID: c.EventID, OccurredAt: a.lastFigure(c.InvoiceID).Add(time.Microsecond)}
 		a.add(schemas.Input{InvoiceUpdated: &schemas.InvoiceUpdated{Envelope: now, InvoiceID: c.InvoiceID, Amount: c.Release.Amount}})
 	}
@@ -193,7 +196,7 @@ func (a *audit) owes(c gateway.Charge, ledger map[string]gateway.Result) (end ti
 			})
 			if i < 0 {
 				payments = append(payments, p...)
-			} else if exact = false; !a.seen[id][i].OccurredAt.Before(statedAt) && !a.allReturned(id, p) {
+			} else if exact = false; !a.seen[id][i].OccurredAt.Before(statedAt) && a.seen[id][i].OccurredAt.After(a.statedByOperator[id]) && !a.allReturned(id, p) {
 				stated := a.events[slices.IndexFunc(a.events, func(e schemas.Input) bool { return e.Envelope().OccurredAt.Equal(statedAt) && e.InvoiceUpdated != nil })]
 				owed = min(owed, stated.InvoiceUpdated.Amount-earlier.Amount)
 			}

@@ -119,7 +119,7 @@ func (s *sightings) addInvoice(r *chain.Record) {
 		}
 	}
 	for _, reversal := range inv.Reversals {
-		if !reversal.Inferred {
+		if reversal.Ordinal == 0 { // one that names an attempt may have been a failure
 			s.add(of, reversed, customer, reversal.At)
 		}
 	}
