@@ -94,6 +94,9 @@ func (r Rules) learn(c Case, f Fact, now time.Time) Case {
 		c.Final, c.ForgetAt = true, latest(c.ForgetAt, f.forgetAt())
 		return c.close()
 	case f.Failure != nil:
+		if c.Closed && !c.Returnable && c.Issued == 0 {
+			c.Issued = c.Sequence + len(r.Reminders) // the first release forgot how many it had issued, which was no more than this
+		}
 		return c.opened(f)
 	case f.Kind == contactGiven && (!c.Closed || c.Returnable):
 		return c.withContact(f)
