@@ -134,11 +134,12 @@ func (s *step) doubted(d *Doubt) {
 		}
 		return
 	}
-	sub, isNew := s.subscription(d.CustomerID, d.SubscriptionID), false
-	if sub.Doubts, isNew = withHold(sub.Doubts, h, mostDoubts); !isNew {
+	sub := s.subscription(d.CustomerID, d.SubscriptionID)
+	doubts, isNew := withHold(sub.Doubts, h, mostDoubts)
+	if !isNew {
 		return
 	}
-	s.editSubscription(d.CustomerID, d.SubscriptionID)
+	s.editSubscription(d.CustomerID, d.SubscriptionID).Doubts = doubts
 	for _, id := range sub.Captured {
 		if inv := s.invoice(d.CustomerID, id); inv.taken() != nil && d.At.Before(inv.taken().At) && !sub.frees(inv, h) {
 			s.collectedInDoubt(inv, h)
