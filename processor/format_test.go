@@ -25,7 +25,7 @@ import (
 	"github.com/recoup/recoup/topics"
 )
 
-var writeSample = flag.String("write-sample", "", "record this release's internal topics in a new `file`, such as testdata/format-3.jsonl")
+var writeSample = flag.String("write-sample", "", "record this release's internal topics in a new `file`, such as testdata/format-4.jsonl")
 
 // stored is a record of an internal topic, without the topic prefix.
 type stored struct {
@@ -108,10 +108,10 @@ func loadSample(r *rig.Rig, path string) {
 	r.Must(client.ProduceSync(r.T.Context(), records...).FirstErr())
 }
 
-// wantSameBytes requires that a packed record is written today as it was then.
+// wantSameBytes requires that a packed record's fields are written today as they were then.
 func wantSameBytes(r *rig.Rig, s stored) {
-	const packed = 2
-	if s.Value[0] != packed {
+	const packed, packedWithDebts = 2, 3
+	if s.Value[0] != packed && s.Value[0] != packedWithDebts {
 		return
 	}
 	var again []byte
@@ -123,7 +123,7 @@ func wantSameBytes(r *rig.Rig, s stored) {
 	default:
 		again = testkit.Must(wire.Encode(testkit.Must(wire.Decode[chain.Input](s.Value))))
 	}
-	if !bytes.Equal(again, s.Value) {
+	if !bytes.Equal(again[1:], s.Value[1:]) {
 		r.T.Errorf("a record of %s was\n%x\nand is now written as\n%x", s.Topic, s.Value, again)
 	}
 }

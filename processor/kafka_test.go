@@ -158,7 +158,7 @@ func TestSettledStateExpiresAndUnpaidStateDoesNot(t *testing.T) {
 	r.Clock.Advance(12 * time.Hour)
 	r.Await("paid", schemas.RecoveryRecovered)
 	p.Stop()
-	r.Clock.Advance(91 * day)
+	r.Clock.Advance(131 * day) // a recovered invoice is kept while its payment can be disputed
 	r.Run()
 
 	var live []string

@@ -33,14 +33,9 @@ func (s *step) partReturned(inv *invoice, r reversal) {
 	}
 }
 
-// unlikelyReturn is true of recoup's own payment if that was no bank debit, or if the gateway called it paid afterwards.
-func (s *step) unlikelyReturn(inv *invoice, r reversal, p *payment) bool {
-	return p.Ordinal > 0 && (!s.isDebit(inv, inv.methodOr(p.Method)) || r.At.Before(p.AskedAt.Truncate(time.Second)))
-}
-
 // mayBeAnother reports whether a reversal that names no known payment could be of something other than p.
 func (s *step) mayBeAnother(inv *invoice, r reversal, p *payment) bool {
-	if r.ChargeID != "" {
+	if r.ChargeID != "" || p.Ordinal > 0 && !s.isDebit(inv, inv.methodOr(p.Method)) {
 		return true
 	}
 	// It may be a late word of an earlier debit of recoup's.

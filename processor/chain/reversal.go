@@ -31,9 +31,10 @@ func (s *step) attemptFailed(inv *invoice, ordinal int, f *schemas.PaymentFailed
 	}
 	if capture != nil && inv.Failure.Metadata == nil && f.Metadata != nil {
 		inv.Failure = new(*inv.Failure)
-		inv.Failure.Metadata = f.Metadata // it may have been shed, and the gateway may need it
+		inv.Failure.Metadata = f.Metadata // the first release did not keep it, and the gateway may need it
 	}
-	s.reverse(inv, reversal{At: f.OccurredAt, Cause: schemas.CauseReturned, Ordinal: ordinal, Decline: f.Decline})
+	// A card payment does not come back by itself, so one of the two reports may be wrong.
+	s.reverse(inv, reversal{At: f.OccurredAt, Cause: schemas.CauseReturned, Ordinal: ordinal, Decline: f.Decline, Doubtful: !isDebit})
 }
 
 // reverse reports whether the reversal is new.
@@ -147,7 +148,8 @@ func (s *step) matchReversals(inv *invoice) {
 }
 
 func (s *step) takeBack(inv *invoice, r reversal, p *payment) {
-	r.Doubtful = r.Doubtful || s.unlikelyReturn(inv, r, p) || !r.names(p) && s.mayBeAnother(inv, r, p)
+	calledPaidLater := r.At.Before(p.AskedAt.Truncate(time.Second))
+	r.Doubtful = r.Doubtful || calledPaidLater || !r.names(p) && s.mayBeAnother(inv, r, p)
 	p.Reversed, p.ReversedAt = r.Cause, r.At
 	s.save(inv.key)
 	returned := r.Cause == schemas.CauseReturned

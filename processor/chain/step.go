@@ -138,12 +138,10 @@ func (inv *invoice) shed() {
 		return
 	}
 	inv.Previous, inv.DeclinedAt, inv.Drift = time.Time{}, time.Time{}, 0
-	if c := inv.capture(); !inv.Voided && (c == nil || orZero(inv.methodOr(c.Method)).Type != schemas.MethodCard) {
-		return // the payment may be returned
-	}
-	if inv.Failure.Metadata != nil {
+	// A payment may be returned, and the gateway then needs the metadata again.
+	if inv.Voided {
 		inv.Failure = new(*inv.Failure)
-		inv.Failure.Metadata = nil
+		inv.Failure.Billing, inv.Failure.Metadata = nil, nil
 	}
 }
 

@@ -193,11 +193,19 @@ func (b *books) reverse(random *rand.Rand) string {
 		return ""
 	}
 	charge, cause := charges[random.IntN(len(charges))], []string{"returned", "returned", "disputed", "refunded"}[random.IntN(4)]
-	if charge == b.last {
-		b.owed, b.last, b.over = b.standing[charge], "", cause != "returned"
-	}
+	amount, step := b.standing[charge], cause+" "+charge
 	delete(b.standing, charge)
-	return cause + " " + charge
+	if charge == b.last {
+		b.last, b.over = "", cause != "returned"
+	}
+	// Whatever is returned is owed again. recoup may not know how much that makes, so it is told.
+	if cause == "returned" {
+		b.owed += amount
+	}
+	if cause == "returned" && b.last == "" {
+		step += fmt.Sprint("; update ", b.owed)
+	}
+	return step
 }
 
 func TestRecoveredMoneyIsThePaymentsThatStand(t *testing.T) {

@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// keepInvoices is twice as long as the state remembers a settled invoice.
+	// keepInvoices is longer than the state remembers a settled invoice.
 	keepInvoices = 180 * 24 * time.Hour
 	// batchBytes bounds the memory of a write. A crash loses the last writes, so each may be made again.
 	batchBytes = 256 << 10
