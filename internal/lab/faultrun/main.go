@@ -14,6 +14,8 @@ import (
 	"maps"
 	"math/rand/v2"
 	"net/http/httptest"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -29,11 +31,12 @@ import (
 )
 
 var (
-	chains = flag.Int("chains", 20_000, "how many invoices fail")
-	faults = flag.Int("faults", 55, "how many faults strike")
-	gap    = flag.Duration("gap", 8*time.Second, "the time between two faults")
-	kills  = flag.Int("kills", 3, "how many kills, with nothing else wrong, measure the time to resume")
-	seed   = flag.Uint64("seed", 1, "the seed of the work and the order of the faults")
+	chains  = flag.Int("chains", 20_000, "how many invoices fail")
+	stories = flag.Int("stories", 4000, "how many more fail, and then change, come back or are held")
+	faults  = flag.Int("faults", 55, "how many faults strike")
+	gap     = flag.Duration("gap", 8*time.Second, "the time between two faults")
+	kills   = flag.Int("kills", 3, "how many kills, with nothing else wrong, measure the time to resume")
+	seed    = flag.Uint64("seed", 1, "the seed of the work and the order of the faults")
 )
 
 func main() {
@@ -52,8 +55,8 @@ func run(ctx context.Context, l *lab.Lab) error {
 	s := &saboteur{
 		lab: l, bank: gateway, processes: make(chan *lab.Process, 3), broker: make(chan struct{}, 1), spare: make(chan struct{}, 1),
 		config: fmt.Sprintf("kafka: {brokers: [%s], encoding: json}\ngateway: {type: http, url: %q, timeout: %s}\n"+
-			"policy: {enabled: true, window: 1d, delays: %s}\n",
-			brokers, server.URL, bank.Timeout, load.Delays()),
+			"policy: {enabled: true, window: 1d, delays: %s, %s}\n",
+			brokers, server.URL, bank.Timeout, load.Delays(), load.StorySettings),
 	}
 	s.broker <- struct{}{}
 	s.spare <- struct{}{}
@@ -75,16 +78,25 @@ func run(ctx context.Context, l *lab.Lab) error {
 
 	// The failures are spread over the whole run, so that every fault meets work in flight.
 	work := load.New(client, "", *seed, *chains)
+	work.ShareWithInputsTopic()
+	teller, err := load.NewTeller(ctx, client, options, gateway, *seed)
+	if err != nil {
+		return err
+	}
+	defer teller.Close()
 	span := time.Duration(*faults)**gap + time.Duration(*kills+3)*killGap
-	var published []check.Chain
+	published := check.Evidence{Delay: load.Delay}
 	var resumed []time.Duration
 	var struck map[string]int
 	group, running := errgroup.WithContext(ctx)
 	group.Go(func() (err error) {
 		for began := time.Now(); work.Published() < *chains && running.Err() == nil; lab.Sleep(running, 50*time.Millisecond) {
-			work.PublishUpTo(running, int(int64(*chains)*int64(time.Since(began))/int64(span)))
+			work.PublishUpTo(running, share(*chains, time.Since(began), span))
+			teller.BeginUpTo(running, share(*stories, time.Since(began), span-storyLength))
 		}
-		published, err = work.Wait()
+		if published.Chains, err = work.Wait(); err == nil {
+			published.Stories, err = teller.Wait()
+		}
 		return err
 	})
 	group.Go(func() (err error) {
@@ -97,7 +109,7 @@ func run(ctx context.Context, l *lab.Lab) error {
 		return err
 	}
 
-	evidence, report, err := settle(ctx, options, published, gateway)
+	evidence, report, err := settle(ctx, options, published, gateway, filepath.Join(l.Dir, "evidence.json"))
 	for _, p := range processes {
 		err = errors.Join(err, p.Stop())
 	}
@@ -109,7 +121,16 @@ func run(ctx context.Context, l *lab.Lab) error {
 	return printVerdict(evidence, report)
 }
 
-const killGap = 8 * time.Second
+const (
+	killGap = 8 * time.Second
+	// storyLength is how much sooner than the last chain the last story begins, so that the two end together.
+	storyLength = 10 * time.Second
+)
+
+// share is how many of n are due after a part of the span.
+func share(n int, passed, span time.Duration) int {
+	return min(n, int(int64(n)*int64(passed)/int64(span)))
+}
 
 // timeResumes measures the time from a kill -9, with a restart at once, until that process has charged again.
 func timeResumes(ctx context.Context, processes []*lab.Process) (times []time.Duration, err error) {
@@ -144,10 +165,14 @@ func timeResumes(ctx context.Context, processes []*lab.Process) (times []time.Du
 }
 
 // settle checks again and again while the last chains finish. It believes a clean result only the second time running.
-func settle(ctx context.Context, options []kgo.Opt, chains []check.Chain, gateway *bank.Bank) (e check.Evidence, report check.Report, err error) {
+// Evidence that is not clean is left in the file at path.
+func settle(ctx context.Context, options []kgo.Opt, e check.Evidence, gateway *bank.Bank, path string) (_ check.Evidence, report check.Report, err error) {
 	for clean, deadline := 0, time.Now().Add(5*time.Minute); clean < 2 && time.Now().Before(deadline); {
 		lab.Sleep(ctx, 2*load.Delay)
-		e = check.Evidence{Delay: load.Delay, Chains: chains}
+		e.Parked = 0
+		if err = kafkaio.ScanAll(ctx, options, "recovery.dlq", func(*kgo.Record) error { e.Parked++; return nil }); err != nil {
+			return e, report, err
+		}
 		if e.Events, err = read[check.Event](ctx, options, "recovery.events"); err != nil {
 			return e, report, err
 		}
@@ -158,6 +183,10 @@ func settle(ctx context.Context, options []kgo.Opt, chains []check.Chain, gatewa
 		if report, clean = check.Run(e), clean+1; len(report.Faults) > 0 {
 			clean = 0
 			log.Printf("waiting for %d chains to end", len(report.Faults[check.LostChain]))
+			text, _ := json.Marshal(e) // it is plain data
+			if err = os.WriteFile(path, text, 0o600); err != nil {
+				return e, report, err
+			}
 		}
 	}
 	return e, report, nil
@@ -173,7 +202,8 @@ func read[T any](ctx context.Context, options []kgo.Opt, topic string) (items []
 
 func printRun(e check.Evidence, stats bank.Stats, struck map[string]int, resumed []time.Duration) {
 	closed := len(slices.DeleteFunc(slices.Clone(e.Chains), func(c check.Chain) bool { return c.ClosedBy == "" }))
-	fmt.Printf("\n%d chains, %d of them closed from outside; %d events and %d statuses; seed %d\n", len(e.Chains), closed, len(e.Events), len(e.Statuses), *seed)
+	fmt.Printf("\n%d chains, %d of them closed from outside; %d stories; %d events and %d statuses; seed %d\n",
+		len(e.Chains), closed, len(e.Stories), len(e.Events), len(e.Statuses), *seed)
 	fmt.Printf("The gateway got %d charges (%d with a key that it knew) and %d look-ups, and mistreated %d calls\n",
 		stats.Charges, stats.Repeats, stats.Lookups, stats.Mistreated)
 	fmt.Printf("Time from kill -9 until the restarted process decided and charged: %v\n\n%d faults:\n", resumed, *faults)
@@ -197,6 +227,7 @@ func printVerdict(e check.Evidence, report check.Report) error {
 		return errors.New("a promise was broken")
 	}
 	caught, err := check.Plant(e)
-	fmt.Printf("Planted in a copy of the evidence, and caught: %s.\n", strings.Join(caught, ", "))
-	return err
+	more, storyErr := check.PlantInStory(e)
+	fmt.Printf("Planted in a copy of the evidence, and caught: %s.\n", strings.Join(append(caught, more...), ", "))
+	return errors.Join(err, storyErr)
 }

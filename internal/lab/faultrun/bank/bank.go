@@ -2,13 +2,16 @@
 //
 // A failure's metadata.script lists the outcome of each attempt, and its last step repeats. A step is "succeeded" or a
 // decline code. After "pending:" or "lost:" it is executed all the same, but until Disclose the bank says that it is
-// pending, or drops every reply about it.
+// pending, or drops every reply about it. After "away:" it is answered with 500, and not executed, until Disclose. A
+// payment method may have a script of its own, in the metadata under its id.
 package bank
 
 import (
+	"cmp"
 	"encoding/json"
 	"math/rand/v2"
 	"net/http"
+	"reflect"
 	"slices"
 	"strings"
 	"sync"
@@ -39,17 +42,25 @@ type Bank struct {
 	// outcomes answers look-ups, and keys answers repeated charges.
 	outcomes, keys map[string]string
 	running        map[string]bool
-	trouble        Trouble
-	until          time.Time
-	stats          Stats
+	// bodies has the first body that came with each key, and byInvoice each invoice's places in the ledger.
+	bodies    map[string]chargeBody
+	byInvoice map[string][]int
+	open      bool
+	trouble   Trouble
+	until     time.Time
+	stats     Stats
 }
 
-// Stats counts calls. Repeats are the charges that only their key kept from being executed.
-type Stats struct{ Charges, Repeats, Lookups, Mistreated int }
+// Stats counts calls. Repeats are the charges that only their key kept from being executed, and TurnedAway those that
+// their script did.
+type Stats struct{ Charges, Repeats, Lookups, Mistreated, TurnedAway int }
 
 // New returns a bank with an empty ledger.
 func New() *Bank {
-	return &Bank{outcomes: map[string]string{}, keys: map[string]string{}, running: map[string]bool{}}
+	return &Bank{
+		outcomes: map[string]string{}, keys: map[string]string{}, running: map[string]bool{},
+		bodies: map[string]chargeBody{}, byInvoice: map[string][]int{},
+	}
 }
 
 // Handler serves the gateway protocol.
@@ -74,10 +85,11 @@ func (b *Bank) ForgetKeys() {
 	clear(b.keys)
 }
 
-// Disclose gives the true outcome, from now on, of the attempts that are pending or lost.
+// Disclose gives the true outcome, from now on, of the attempts that are pending or lost, and turns none away.
 func (b *Bank) Disclose() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	b.open = true
 	for key, outcome := range b.outcomes {
 		b.outcomes[key] = disclosed(outcome)
 	}
@@ -92,6 +104,29 @@ func (b *Bank) Books() ([]check.Execution, Stats) {
 	return slices.Clone(b.ledger), b.stats
 }
 
+// Held returns the invoice's captures whose money has not been given back.
+func (b *Bank) Held(invoice string) (captures []check.Execution) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, i := range b.byInvoice[invoice] {
+		if x := b.ledger[i]; x.Captured && !x.GivenBack {
+			captures = append(captures, x)
+		}
+	}
+	return captures
+}
+
+// GiveBack reverses a capture. A look-up still says that it succeeded, as a final answer may not change.
+func (b *Bank) GiveBack(capture check.Execution) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, i := range b.byInvoice[capture.Invoice] {
+		if b.ledger[i].AttemptID == capture.AttemptID {
+			b.ledger[i].GivenBack = true
+		}
+	}
+}
+
 // draw needs the lock.
 func (b *Bank) draw() Trouble {
 	if time.Now().After(b.until) || rand.IntN(3) > 0 {
@@ -102,14 +137,21 @@ func (b *Bank) draw() Trouble {
 }
 
 type chargeBody struct {
-	AttemptID string            `json:"attempt_id"`
-	Attempt   int               `json:"attempt"`
-	AttemptAt time.Time         `json:"attempt_at"`
-	InvoiceID string            `json:"invoice_id"`
-	Amount    int64             `json:"amount"`
-	Currency  string            `json:"currency"`
-	Method    string            `json:"payment_method_id"`
-	Metadata  map[string]string `json:"metadata"`
+	AttemptID  string            `json:"attempt_id"`
+	Attempt    int               `json:"attempt"`
+	AttemptAt  time.Time         `json:"attempt_at"`
+	CustomerID string            `json:"customer_id"`
+	InvoiceID  string            `json:"invoice_id"`
+	Amount     int64             `json:"amount"`
+	Currency   string            `json:"currency"`
+	Method     string            `json:"payment_method_id"`
+	Metadata   map[string]string `json:"metadata"`
+}
+
+// step is what the script says of this attempt.
+func (c chargeBody) step() string {
+	script := strings.Split(cmp.Or(c.Metadata[c.Method], c.Metadata["script"]), ",")
+	return script[min(c.Attempt, len(script))-1]
 }
 
 func (b *Bank) charge(w http.ResponseWriter, r *http.Request) {
@@ -122,6 +164,13 @@ func (b *Bank) charge(w http.ResponseWriter, r *http.Request) {
 	b.mu.Lock()
 	b.stats.Charges++
 	t := b.draw()
+	if strings.HasPrefix(c.step(), "away:") && !b.open {
+		t = FailsBefore
+		b.stats.TurnedAway++
+	}
+	if _, met := b.bodies[key]; !met {
+		b.bodies[key] = c
+	}
 	outcome, known := b.keys[key]
 	busy := b.running[key]
 	if known || busy {
@@ -135,18 +184,18 @@ func (b *Bank) charge(w http.ResponseWriter, r *http.Request) {
 		time.Sleep(Timeout + time.Second) // and it executes the charge when recoup has given up
 	}
 	if !known && !busy && t != FailsBefore {
-		script := strings.Split(c.Metadata["script"], ",")
-		outcome = script[min(c.Attempt, len(script))-1]
+		outcome = strings.TrimPrefix(c.step(), "away:")
 		b.mu.Lock()
+		b.byInvoice[c.InvoiceID] = append(b.byInvoice[c.InvoiceID], len(b.ledger))
 		b.ledger = append(b.ledger, check.Execution{
 			Invoice: c.InvoiceID, AttemptID: c.AttemptID, Captured: disclosed(outcome) == "succeeded", DecidedAt: c.AttemptAt, ArrivedAt: arrived,
-			Amount: c.Amount, Currency: c.Currency, Method: c.Method,
+			Customer: c.CustomerID, Amount: c.Amount, Currency: c.Currency, Method: c.Method, Altered: !reflect.DeepEqual(c, b.bodies[key]),
 		})
 		b.outcomes[key], b.keys[key] = outcome, outcome
 		delete(b.running, key)
 		b.mu.Unlock()
 	}
-	reply(w, t, outcome, busy)
+	reply(w, t, key, outcome, busy)
 }
 
 func (b *Bank) lookup(w http.ResponseWriter, r *http.Request) {
@@ -157,10 +206,10 @@ func (b *Bank) lookup(w http.ResponseWriter, r *http.Request) {
 	if t == Hangs {
 		time.Sleep(Timeout + time.Second)
 	}
-	reply(w, t, outcome, busy)
+	reply(w, t, r.PathValue("id"), outcome, busy)
 }
 
-func reply(w http.ResponseWriter, t Trouble, outcome string, busy bool) {
+func reply(w http.ResponseWriter, t Trouble, key, outcome string, busy bool) {
 	switch {
 	case t == DropsReplies || strings.HasPrefix(outcome, "lost:"):
 		panic(http.ErrAbortHandler) // net/http's way to close the connection unanswered
@@ -173,7 +222,7 @@ func reply(w http.ResponseWriter, t Trouble, outcome string, busy bool) {
 	case strings.HasPrefix(outcome, "pending:"):
 		_, _ = w.Write([]byte(`{"status":"pending"}`))
 	case outcome == "succeeded":
-		_, _ = w.Write([]byte(`{"status":"succeeded"}`))
+		_, _ = w.Write([]byte(`{"status":"succeeded","charge_id":"` + check.ChargeID(key) + `"}`))
 	default:
 		_, _ = w.Write([]byte(`{"status":"declined","decline":{"code":"` + outcome + `"}}`))
 	}

@@ -15,9 +15,9 @@ func TestCleanEvidencePassesAndPlantedFaultsDoNot(t *testing.T) {
 			{Invoice: "in", AttemptID: "second", Captured: true, DecidedAt: at(6), ArrivedAt: at(7)},
 		},
 		Events: []Event{
-			{"a", "recovery.started", "in", 1, "payment_failed", ""},
-			{"b", "recovery.attempt_failed", "in", 2, "", "first"},
-			{"c", "recovery.recovered", "in", 3, "retry", "second"},
+			{ID: "a", Type: "recovery.started", Invoice: "in", Sequence: 1, Reason: "payment_failed"},
+			{ID: "b", Type: "recovery.attempt_failed", Invoice: "in", Sequence: 2, AttemptID: "first"},
+			{ID: "c", Type: "recovery.recovered", Invoice: "in", Sequence: 3, Reason: "retry", AttemptID: "second"},
 		},
 		Statuses: []Status{{"sub", "on_hold", "active", 1}, {"sub", "active", "on_hold", 2}},
 	}

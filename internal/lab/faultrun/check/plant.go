@@ -35,7 +35,7 @@ func Plant(clean Evidence) (caught []string, err error) {
 			e.Events = append(e.Events, Event{Type: "recovery.overpaid", Invoice: victim.Invoice}) // owning up is not enough
 		}},
 	} {
-		e := Evidence{clean.Delay, slices.Clone(clean.Chains), slices.Clone(clean.Ledger), slices.Clone(clean.Events), slices.Clone(clean.Statuses)}
+		e := clean.clone()
 		plant.do(&e)
 		if len(Run(e).Faults[plant.kind]) == 0 {
 			return caught, fmt.Errorf("the checker missed %s that was planted", plant.name)
@@ -43,4 +43,10 @@ func Plant(clean Evidence) (caught []string, err error) {
 		caught = append(caught, plant.name)
 	}
 	return caught, nil
+}
+
+func (e Evidence) clone() Evidence {
+	e.Chains, e.Stories = slices.Clone(e.Chains), slices.Clone(e.Stories)
+	e.Ledger, e.Events, e.Statuses = slices.Clone(e.Ledger), slices.Clone(e.Events), slices.Clone(e.Statuses)
+	return e
 }

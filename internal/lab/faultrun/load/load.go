@@ -1,5 +1,5 @@
 // Package load plays the payment service. It publishes failures with scripts for the bank, and closes some of them at
-// about the time of an attempt.
+// about the time of an attempt. It also tells stories, in which more happens to a debt.
 package load
 
 import (
@@ -8,19 +8,19 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/lab"
 	"github.com/recoup/recoup/internal/lab/faultrun/check"
+	"github.com/recoup/recoup/schemas"
 )
 
 const (
 	// Delay is the wait before each attempt.
 	Delay       = 3 * time.Second
 	maxAttempts = 4
+	price       = 1900
 )
 
 // Delays is the policy.delays that the scripts are written for.
@@ -28,21 +28,20 @@ func Delays() string { return "[" + strings.Repeat(Delay.String()+",", maxAttemp
 
 // Load is one run's invoices.
 type Load struct {
-	client *kgo.Client
-	prefix string
+	publisher
 	random *rand.Rand
 	chains []check.Chain
-
-	pending sync.WaitGroup
-	mu      sync.Mutex
-	err     error
+	shared bool
 }
 
 // New returns a load of at most this many failures, for the topics with this prefix.
 func New(client *kgo.Client, prefix string, seed uint64, most int) *Load {
 	// The list must never move, since publishers write into it.
-	return &Load{client: client, prefix: prefix, random: rand.New(rand.NewPCG(seed, 1)), chains: make([]check.Chain, 0, most)}
+	return &Load{publisher: publisher{client: client, prefix: prefix}, random: rand.New(rand.NewPCG(seed, 1)), chains: make([]check.Chain, 0, most)}
 }
+
+// ShareWithInputsTopic sends a third of the events through recovery.inputs, which not every release reads.
+func (l *Load) ShareWithInputsTopic() { l.shared = true }
 
 // Published is the number of failures so far.
 func (l *Load) Published() int { return len(l.chains) }
@@ -63,43 +62,47 @@ func (l *Load) PublishUpTo(ctx context.Context, n int) {
 		default:
 			c.End, c.Attempts = "stopped:exhausted", maxAttempts
 		}
-		ids := fmt.Sprintf(`"customer_id":"cus_%d","subscription_id":%q,"invoice_id":%q`, i/3, c.Subscription, c.Invoice)
-		failure := fmt.Sprintf(`{"event_id":"evt_%d","occurred_at":%q,%s,"payment_type":"renewal","amount":1900,"currency":"USD",`+
-			`"decline":{"code":"insufficient_funds"},"payment_method":{"id":"pm_%[1]d"},"metadata":{"script":%[4]q}}`,
-			i, now.Format(time.RFC3339Nano), ids, strings.Join(script, ","))
-		l.after(ctx, 0, "payment.failed", func() string { return failure }, nil)
+		customer := fmt.Sprint("cus_", i/3)
+		failure := schemas.Input{Failed: &schemas.PaymentFailed{
+			Envelope:       schemas.Envelope{EventID: fmt.Sprint("evt_", i), OccurredAt: now, CustomerID: customer},
+			SubscriptionID: c.Subscription, InvoiceID: c.Invoice, PaymentType: schemas.PaymentRenewal, Amount: price, Currency: "USD",
+			Decline: &schemas.Decline{Code: "insufficient_funds"}, PaymentMethod: &schemas.PaymentMethod{ID: fmt.Sprint("pm_", i)},
+			Metadata: map[string]string{"script": strings.Join(script, ",")},
+		}}
+		first, second := l.route(), l.route()
+		l.after(ctx, 0, func() { l.publish(ctx, failure, first) })
 
 		later := time.Duration(l.random.Int64N(int64(maxAttempts * Delay)))
 		switch chance := l.random.IntN(100); {
 		case chance < 5:
-			l.after(ctx, later, "payment.failed", func() string { return failure }, nil)
+			l.after(ctx, later, func() { l.publish(ctx, failure, second) })
 		case chance < 25:
 			c.ClosedBy = []string{"subscription.cancelled", "payment.succeeded", "invoice.voided"}[chance%3]
-			l.after(ctx, later, c.ClosedBy, func() string {
-				return fmt.Sprintf(`{"event_id":"evt_%d_stop","occurred_at":%q,%s}`, i, time.Now().Format(time.RFC3339Nano), ids)
-			}, &c.ClosedAt)
+			l.after(ctx, later, func() {
+				l.publish(ctx, closing(c, schemas.Envelope{EventID: fmt.Sprint("evt_", i, "_stop"), OccurredAt: time.Now(), CustomerID: customer}), second)
+				c.ClosedAt = time.Now()
+			})
 		}
 	}
 }
 
-// after publishes an event, with no key, and notes when Kafka had it.
-func (l *Load) after(ctx context.Context, wait time.Duration, topic string, value func() string, acknowledged *time.Time) {
-	l.pending.Go(func() {
-		lab.Sleep(ctx, wait)
-		err := l.client.ProduceSync(ctx, &kgo.Record{Topic: l.prefix + topic, Value: []byte(value())}).FirstErr()
-		if acknowledged != nil {
-			*acknowledged = time.Now()
-		}
-		if err != nil {
-			l.mu.Lock()
-			defer l.mu.Unlock()
-			l.err = fmt.Errorf("publish to %s: %w", topic, err)
-		}
-	})
+func (l *Load) route() route {
+	if l.shared && l.random.IntN(3) == 0 {
+		return route{shared: true, encoding: anyEncoding(l.random)}
+	}
+	return route{encoding: schemas.JSON}
+}
+
+func closing(c *check.Chain, e schemas.Envelope) schemas.Input {
+	switch schemas.Kind(c.ClosedBy) {
+	case schemas.KindPaymentSucceeded:
+		return schemas.Input{Succeeded: &schemas.PaymentSucceeded{Envelope: e, SubscriptionID: c.Subscription, InvoiceID: c.Invoice}}
+	case schemas.KindInvoiceVoided:
+		return schemas.Input{Voided: &schemas.InvoiceVoided{Envelope: e, SubscriptionID: c.Subscription, InvoiceID: c.Invoice}}
+	default:
+		return schemas.Input{Cancelled: &schemas.SubscriptionCancelled{Envelope: e, SubscriptionID: c.Subscription}}
+	}
 }
 
 // Wait returns what was published, once Kafka has all of it.
-func (l *Load) Wait() ([]check.Chain, error) {
-	l.pending.Wait()
-	return l.chains, l.err
-}
+func (l *Load) Wait() ([]check.Chain, error) { return l.chains, l.wait() }

@@ -1,0 +1,131 @@
+package check
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+)
+
+// PlantInStory is Plant for the checks of stories.
+func PlantInStory(clean Evidence) (caught []string, err error) {
+	v, ok := findVictim(clean)
+	if !ok {
+		return nil, errors.New("there is no plainly recovered story to plant a fault in")
+	}
+	// One story is enough, and spares checking all the others again for each fault.
+	for _, p := range storyPlants() {
+		planted := victim{v.clone()}
+		planted.story().Inputs, planted.story().Debts = slices.Clone(v.story().Inputs), slices.Clone(v.story().Debts)
+		p.do(&planted)
+		if !slices.ContainsFunc(Run(planted.Evidence).Faults[p.kind], func(fault string) bool { return strings.Contains(fault, p.says) }) {
+			return caught, fmt.Errorf("the checker missed %s that was planted", p.name)
+		}
+		caught = append(caught, p.name)
+	}
+	return caught, nil
+}
+
+// victim is the evidence of one story, whose debt recoup's last charge collected with nothing in its way.
+type victim struct{ Evidence }
+
+func findVictim(e Evidence) (victim, bool) {
+	for _, s := range e.Stories {
+		if len(s.Debts) != 1 || slices.ContainsFunc(s.Inputs, func(in Input) bool { return in.Kind != "payment.failed" && in.Kind != "contact.updated" }) {
+			continue
+		}
+		d := s.Debts[0]
+		v := victim{Evidence{
+			Stories:  []Story{s},
+			Ledger:   where(e.Ledger, func(x Execution) bool { return x.Invoice == d.Invoice }),
+			Events:   where(e.Events, func(x Event) bool { return x.Invoice == d.Invoice }),
+			Statuses: where(e.Statuses, func(x Status) bool { return slices.Contains(d.subscriptions(s.Inputs), x.Subscription) }),
+		}}
+		plain := len(v.Ledger) > 1 && v.capture().Captured && len(where(s.Inputs, func(in Input) bool { return in.Kind == "payment.failed" })) == 1
+		if plain && len(Run(v.Evidence).Faults) == 0 {
+			return v, true
+		}
+	}
+	return victim{}, false
+}
+
+func (v *victim) story() *Story       { return &v.Stories[0] }
+func (v *victim) capture() *Execution { return &v.Ledger[len(v.Ledger)-1] }
+
+// add plants an input that Kafka had for this long when the capture was decided.
+func (v *victim) add(in Input, age time.Duration) {
+	x := v.capture()
+	in.Customer, in.Subscription = x.Customer, v.Statuses[0].Subscription
+	in.OccurredAt, in.SentAt, in.BindsAt = x.DecidedAt, x.DecidedAt.Add(-age), x.DecidedAt.Add(-age)
+	v.story().Inputs = append(v.story().Inputs, in)
+}
+
+func (v *victim) tell(kind, reason string, at time.Time) {
+	x := v.capture()
+	v.Events = append(v.Events, Event{Type: "recovery." + kind, Reason: reason, Customer: x.Customer, Invoice: x.Invoice, At: at, Sequence: len(v.Events) + 1})
+}
+
+// lose takes out the capture, and all that followed from it.
+func (v *victim) lose() {
+	v.Ledger, v.Events, v.Statuses = v.Ledger[:len(v.Ledger)-1], v.Events[:len(v.Events)-1], v.Statuses[:1]
+}
+
+type storyPlant struct {
+	name string
+	// The fault must be of this kind, and have these words.
+	kind Kind
+	says string
+	do   func(*victim)
+}
+
+func storyPlants() []storyPlant {
+	const pastGap = barrier + time.Millisecond
+	overtaken := func(in Input) func(*victim) { return func(v *victim) { v.add(in, pastGap) } }
+	unheard := func(in Input) func(*victim) { return func(v *victim) { v.add(in, 0); v.lose() } }
+	return []storyPlant{
+		{"a charge of an old amount", MoreThanOwed, "when 1 was owed", func(v *victim) {
+			v.add(Input{Kind: "invoice.updated", Amount: 1}, pastGap)
+			v.tell("overpaid", "more_than_owed", time.Time{}) // owning up is not enough
+		}},
+		{"an old amount sent again", MoreThanOwed, "when 1 was owed", func(v *victim) {
+			v.add(Input{Kind: "payment.succeeded", Amount: 1}, 0)
+			v.capture().ArrivedAt = v.capture().DecidedAt.Add(pastGap + lease)
+		}},
+		{"a second capture", MoreThanOwed, "when 0 was owed", func(v *victim) { v.Ledger[0].Captured = true }},
+		{"a repeated execution", DoubleCapture, "executed twice", func(v *victim) { v.Ledger[0].AttemptID = v.capture().AttemptID }},
+		{"a silent overpayment", MoreThanOwed, "not reported as overpaid", func(v *victim) { v.add(Input{Kind: "invoice.updated", Amount: 1}, 0) }},
+		{"a false overpayment", BadHistory, "wrongly reported", func(v *victim) { v.tell("overpaid", "more_than_owed", time.Time{}) }},
+		{"a changed body", BadHistory, "another body", func(v *victim) { v.capture().Altered = true }},
+		{"a charge after a cancellation", AfterClosing, "cancellation", overtaken(Input{Kind: "subscription.cancelled"})},
+		{"a charge after a dispute", Forbidden, "disputed", overtaken(Input{Kind: "payment.reversed", Cause: "disputed"})},
+		{"a charge after a refund", Forbidden, "refunded", overtaken(Input{Kind: "payment.reversed", Cause: "refunded"})},
+		{"a charge in a pause", Forbidden, "held as paused", overtaken(Input{Kind: "subscription.paused"})},
+		{"a charge on a removed method", Forbidden, "removed", func(v *victim) {
+			v.add(Input{Kind: "payment_method.removed", Method: v.capture().Method}, pastGap)
+		}},
+		{"a charge in a hold", Forbidden, "reported held", func(v *victim) {
+			v.tell("held", "other_customer", v.capture().DecidedAt.Add(-time.Millisecond))
+		}},
+		{"a hold that is never lifted", LostChain, "left held", func(v *victim) { v.tell("held", "paused", v.capture().ArrivedAt) }},
+		{"a debit too many", OverLimit, "scheme", func(v *victim) { v.story().Debts[0].DebitLimit = len(v.Ledger) - 1 }},
+		{"a payment by another customer's charge", FalsePayment, "this customer", func(v *victim) { v.capture().Customer += "_other" }},
+		{"a returned debit left as paid", FalsePayment, "with 0 of", func(v *victim) { v.capture().GivenBack = true }},
+		{"a silent return", SilentReversal, "went back", func(v *victim) { v.capture().GivenBack = true }},
+		{"a silent refund", SilentReversal, "refunded", func(v *victim) { v.add(Input{Kind: "payment.reversed", Cause: "refunded"}, 0) }},
+		{"a silent capture", BadHistory, "the capture", func(v *victim) { v.Events = v.Events[:len(v.Events)-1] }},
+		{"a silent decline", BadHistory, "the decline", func(v *victim) { v.Ledger[0].AttemptID += "_other" }},
+		{"an uncollected debt", LostChain, "not collected", (*victim).lose},
+		{"a debt given up too soon", LostChain, "not as exhausted", func(v *victim) { v.story().Debts[0].Stops = "exhausted"; v.lose() }},
+		{"an unheard pause", LostChain, "not reported held", unheard(Input{Kind: "subscription.paused"})},
+		{"an unheard cancellation", LostChain, "was cancelled", unheard(Input{Kind: "subscription.cancelled"})},
+		{"an unheard dispute", LostChain, "was disputed", unheard(Input{Kind: "payment.reversed", Cause: "disputed"})},
+		{"an unheard write-off", LostChain, "nothing is owed", unheard(Input{Kind: "invoice.updated"})},
+		{"an unheard removal", LostChain, "method is gone", func(v *victim) {
+			unheard(Input{Kind: "payment_method.removed", Method: v.capture().Method})(v)
+		}},
+		{"a story that cannot go on", LostChain, "in vain", func(v *victim) { v.story().Stuck = "a hold" }},
+		{"a parked input", LostChain, "parked", func(v *victim) { v.Parked++ }},
+		{"a wrong last status", BadStatus, "not active", func(v *victim) { v.Statuses = v.Statuses[:1] }},
+	}
+}

@@ -1,0 +1,97 @@
+package load
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"sync"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/recoup/recoup/internal/lab/faultrun/bank"
+	"github.com/recoup/recoup/internal/lab/faultrun/check"
+	"github.com/recoup/recoup/internal/operate/control"
+)
+
+// Teller tells the stories. It plays the billing system, which knows what the bank holds, and the operator, who reads
+// recovery.events in JSON.
+type Teller struct {
+	publisher
+	bank     *bank.Bank
+	operator *control.Cluster
+	reader   *kgo.Client
+	seed     uint64
+	begun    []*story
+
+	eventsMu sync.Mutex
+	events   map[string][]check.Event
+}
+
+// NewTeller returns a teller for the topics with no prefix.
+func NewTeller(ctx context.Context, client *kgo.Client, options []kgo.Opt, gateway *bank.Bank, seed uint64) (*Teller, error) {
+	reader, err := kgo.NewClient(append(slices.Clip(options), kgo.ConsumeTopics("recovery.events"), kgo.FetchIsolationLevel(kgo.ReadCommitted()))...)
+	if err != nil {
+		return nil, err
+	}
+	t := &Teller{
+		publisher: publisher{client: client}, bank: gateway, reader: reader, seed: seed, events: map[string][]check.Event{},
+		operator: &control.Cluster{Admin: kadm.NewClient(client), Options: options},
+	}
+	go t.read(ctx)
+	return t, nil
+}
+
+// Close ends the reading.
+func (t *Teller) Close() { t.reader.Close() }
+
+func (t *Teller) read(ctx context.Context) {
+	for {
+		fetches := t.reader.PollFetches(ctx)
+		if ctx.Err() != nil || errors.Is(fetches.Err0(), kgo.ErrClientClosed) {
+			return
+		}
+		t.eventsMu.Lock()
+		for r := range fetches.RecordsAll() {
+			var e check.Event
+			if err := json.Unmarshal(r.Value, &e); err != nil {
+				t.fail(fmt.Errorf("read %s: %w", r.Topic, err))
+			}
+			t.events[e.Invoice] = append(t.events[e.Invoice], e)
+		}
+		t.eventsMu.Unlock()
+	}
+}
+
+// reported says whether the invoice has had such an event.
+func (t *Teller) reported(invoice string, such func(check.Event) bool) bool {
+	t.eventsMu.Lock()
+	defer t.eventsMu.Unlock()
+	return slices.ContainsFunc(t.events[invoice], such)
+}
+
+func (t *Teller) recoveredBy(x check.Execution) bool {
+	return t.reported(x.Invoice, func(e check.Event) bool { return e.Type == "recovery.recovered" && e.AttemptID == x.AttemptID })
+}
+
+// BeginUpTo brings the number of stories that have begun up to n, taking the plots in turn.
+func (t *Teller) BeginUpTo(ctx context.Context, n int) {
+	for i := len(t.begun); i < n; i++ {
+		p := plots[i%len(plots)]
+		s := &story{teller: t, id: fmt.Sprint("s", i), random: rand.New(rand.NewPCG(t.seed, uint64(i)+3)), told: check.Story{Name: p.name}}
+		t.begun = append(t.begun, s)
+		t.after(ctx, 0, func() { p.tell(ctx, s) })
+	}
+}
+
+// Wait returns the stories, once each has been told and Kafka has all of it.
+func (t *Teller) Wait() (stories []check.Story, err error) {
+	err = t.wait()
+	for _, s := range t.begun {
+		stories = append(stories, s.told)
+	}
+	return stories, err
+}
