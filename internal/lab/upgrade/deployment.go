@@ -35,9 +35,9 @@ type deployment struct {
 
 	gatewayURL, hookURL string
 	smtpPort            int
-	// usesRegistry and settings add to the configuration.
-	usesRegistry bool
-	settings     string
+	// usesRegistry, upgraded and settings add to the configuration.
+	usesRegistry, upgraded bool
+	settings               string
 
 	// process is the one that is asked and given commands.
 	process *lab.Process
@@ -71,6 +71,10 @@ func (d *deployment) config() string {
 	if d.usesRegistry {
 		registry = fmt.Sprintf(", schema_registry: {url: %q}", d.registry.URL())
 	}
+	collects := "window: 7d"
+	if d.upgraded {
+		collects = "collect_within: 30d"
+	}
 	return fmt.Sprintf(`log: {format: json}
 kafka: {brokers: [%s], topic_prefix: %s, partitions: 3%s}
 gateway: {type: http, url: %q, timeout: 10s}
@@ -89,7 +93,8 @@ policy:
     - {name: slow, match: {segment: [slow]}, delays: [%s, %[6]s]}
     - {name: tomorrow, match: {segment: [tomorrow]}, delays: [1d]}
     - {name: learned, match: {segment: [learned]}, preset: smart, overrides: {insufficient_funds: {least_wait: 24h}}}
-%[10]s`, d.brokers, d.prefix, registry, d.gatewayURL, d.hookURL, horizon, d.smtpPort, load.Delays(), load.Delay, d.settings)
+    - {name: collected, match: {segment: [collected]}, %[11]s}
+%[10]s`, d.brokers, d.prefix, registry, d.gatewayURL, d.hookURL, horizon, d.smtpPort, load.Delays(), load.Delay, d.settings, collects)
 }
 
 // launch makes a new process the deployment's, and starts it.

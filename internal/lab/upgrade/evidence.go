@@ -19,10 +19,10 @@ type evidence struct {
 	Events, Statuses, Notices []output
 	Changelog                 int
 	// From the gateway, the endpoint and the SMTP server.
-	Ledger  []check.Execution
-	Repeats int
-	Hooks   []hook
-	Mails   []message
+	Ledger              []check.Execution
+	Repeats, TurnedAway int
+	Hooks               []hook
+	Mails               []message
 	// From the API. Timelines has the event ids of some invoices, and Deliveries the log of those that were refused.
 	Timelines  map[string][]string
 	Letters    []letter
@@ -41,7 +41,9 @@ type notes struct {
 	// Control is the end of the deployment in which the release carried on.
 	Control    *evidence
 	FolderLost bool
-	Fleet      fleet
+	// Beyond has the invoices to which something is done that the release cannot do.
+	Beyond []string
+	Fleet  fleet
 }
 
 // output is a recovery event, a status or a notice.
@@ -95,8 +97,18 @@ func (e evidence) charges(name string) []check.Execution {
 	return where(e.Ledger, func(x check.Execution) bool { return x.Invoice == "in_"+name })
 }
 
+// likeRelease leaves out the invoices that go beyond the release.
+func (e evidence) likeRelease() evidence {
+	keep := func(o output) bool { return !slices.Contains(e.Beyond, o.Invoice) }
+	e.Chains = where(e.Chains, func(c check.Chain) bool { return !slices.Contains(e.Beyond, c.Invoice) })
+	e.Events, e.Statuses, e.Notices = where(e.Events, keep), where(e.Statuses, keep), where(e.Notices, keep)
+	e.Ledger = where(e.Ledger, func(x check.Execution) bool { return !slices.Contains(e.Beyond, x.Invoice) })
+	return e
+}
+
 // forChecker is the part that the fault run's checker judges.
 func (e evidence) forChecker() check.Evidence {
+	e = e.likeRelease()
 	c := check.Evidence{Delay: load.Delay, Ledger: e.Ledger}
 	c.Chains = where(e.Chains, func(c check.Chain) bool { return c.End != "" || c.ClosedBy != "" })
 	for _, o := range e.Events {

@@ -118,6 +118,15 @@ func (d *deployment) loadBoth(ctx context.Context, old *lab.Process) (err error)
 	}); err != nil {
 		return err
 	}
+	if old.Exited() != nil {
+		// A supervisor starts it again, and it takes back a share of the work.
+		if err := old.Start(); err != nil {
+			return err
+		}
+		if err := loadUntil(d.process, "the old process exits again", func() bool { return old.Exited() != nil }); err != nil {
+			return err
+		}
+	}
 	d.chains, err = failures.Wait()
 	return err
 }

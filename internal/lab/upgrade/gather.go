@@ -29,7 +29,7 @@ func (d *deployment) gather(ctx context.Context) (evidence, error) {
 	var stats bank.Stats
 	e.Ledger, stats = d.bank.Books()
 	e.Hooks, e.Mails = d.receivers.received()
-	e.Repeats, e.HeldBack = stats.Repeats, d.process.Metric(ctx, "recoup_paused") > 0
+	e.Repeats, e.TurnedAway, e.HeldBack = stats.Repeats, stats.TurnedAway, d.process.Metric(ctx, "recoup_paused") > 0
 	printed, logErr := d.process.Log()
 	err = errors.Join(err, logErr, d.askAPI(ctx, &e))
 	e.Start, e.At = readStart(printed), time.Now()

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log"
 	"os"
+	"slices"
 	"sync"
 	"time"
 )
@@ -15,6 +16,7 @@ type heir struct {
 	name, title string
 	binary      string
 	losesFolder bool
+	tests       []test
 
 	// end is the last evidence, if the run got as far as the kill.
 	end evidence
@@ -23,25 +25,29 @@ type heir struct {
 
 func handover(ctx context.Context, s *site) (err error) {
 	var held []holding
-	var tests []test
+	var tests, further []test
 	for _, h := range holdings() {
 		if !s.release.has(h.needs) {
 			log.Printf("the release cannot hold %s, as it has no %s", h.name, h.needs)
 			continue
 		}
-		held, tests = append(held, h), append(tests, test{h.name, h.kept, h.spoil})
+		if held = append(held, h); h.beyond == nil {
+			tests = append(tests, test{h.name, h.kept, h.spoil})
+		} else {
+			further = append(further, test{h.name, h.kept, h.spoil})
+		}
 	}
 	tests = append(tests, promises()...)
 
-	control := &heir{name: "control", title: "The control: the release carries on from itself", binary: s.release.binary}
+	control := &heir{name: "control", title: "The control: the release carries on from itself", binary: s.release.binary, tests: tests}
 	heirs := []*heir{
 		control,
-		{name: "kept", title: "Today's build carries on with the release's data folder", binary: s.lab.Binary},
-		{name: "lost", title: "Today's build carries on without the data folder", binary: s.lab.Binary, losesFolder: true},
+		{name: "kept", title: "Today's build carries on with the release's data folder", binary: s.lab.Binary, tests: slices.Concat(tests, further)},
+		{name: "lost", title: "Today's build carries on without the data folder", binary: s.lab.Binary, tests: slices.Concat(tests, further), losesFolder: true},
 	}
 	var running sync.WaitGroup
 	for _, h := range heirs {
-		running.Go(func() { h.err = h.run(ctx, s, held, passes(tests)) })
+		running.Go(func() { h.err = h.run(ctx, s, held) })
 	}
 	running.Wait()
 
@@ -52,7 +58,7 @@ func handover(ctx context.Context, s *site) (err error) {
 		if h.end.Before == nil {
 			continue
 		}
-		own := tests
+		own := h.tests
 		if h != control && control.err == nil {
 			h.end.Control, own = &control.end, append(own, likeControl()...)
 		}
@@ -61,7 +67,7 @@ func handover(ctx context.Context, s *site) (err error) {
 	return err
 }
 
-func (h *heir) run(ctx context.Context, s *site, held []holding, done claim) error {
+func (h *heir) run(ctx context.Context, s *site, held []holding) error {
 	d, err := s.deploy(ctx, h.name)
 	if err != nil {
 		return err
@@ -81,13 +87,17 @@ func (h *heir) run(ctx context.Context, s *site, held []holding, done claim) err
 			return err
 		}
 	}
+	d.upgraded = h.binary != s.release.binary
+	if err := d.process.Configure(d.config()); err != nil {
+		return err
+	}
 	if err := d.start(ctx, h.binary); err != nil {
 		return err
 	}
 	// A use that fails does not end the run, so that the verdict shows all the harm.
 	var failed error
 	for _, one := range held {
-		if one.use == nil {
+		if one.use == nil || one.beyond != nil && !d.upgraded {
 			continue
 		}
 		if err := one.use(ctx, d); err != nil {
@@ -95,7 +105,7 @@ func (h *heir) run(ctx context.Context, s *site, held []holding, done claim) err
 		}
 	}
 	log.Printf("%s: a new process has taken over; waiting for what is still to come", d.name)
-	if h.end, err = d.settle(ctx, done); err == nil {
+	if h.end, err = d.settle(ctx, passes(h.tests)); err == nil {
 		err = d.process.Stop()
 	}
 	return errors.Join(failed, err)
@@ -105,6 +115,9 @@ func (h *heir) run(ctx context.Context, s *site, held []holding, done claim) err
 func (d *deployment) fill(ctx context.Context, held []holding) (e evidence, err error) {
 	for _, h := range held {
 		d.settings += h.settings
+		for _, in := range h.beyond {
+			d.noted.Beyond = append(d.noted.Beyond, "in_"+in.name)
+		}
 	}
 	if err := d.launch(ctx, d.name, d.release.binary); err != nil {
 		return e, err

@@ -13,6 +13,9 @@ type holding struct {
 	// use, if there is one, is done after the handover. kept must be true in the end.
 	use  step
 	kept claim
+	// beyond lists its invoices if use does something that the release cannot. The control then only holds it, so kept
+	// must say all that should come of them.
+	beyond []invoice
 	// spoil changes a copy of the final evidence into that of a build that mishandled it, which kept must refuse.
 	spoil func(*evidence)
 }
@@ -43,7 +46,7 @@ func holdings() []holding {
 		dunned      = invoice{name: "dunned", segment: "tomorrow", email: "payer@example.org"}
 		overdue     = invoice{name: "overdue", script: "succeeded", end: "recovered:retry", attempts: 1}
 	)
-	return []holding{{
+	return []holding{returnedDebit(), resumedCancellation(), replacedCard(), {
 		name:  "a recovered invoice",
 		make:  fails(paid),
 		held:  history(paid, recovered),
@@ -104,7 +107,7 @@ func holdings() []holding {
 		held:  all(captures(lost, 1), history(lost, "started")),
 		kept:  all(captures(lost, 1), history(lost, recovered), noRepeatedKey),
 		spoil: func(e *evidence) { e.Repeats++ },
-	}, {
+	}, loweredInFlight(), raisedUnsent(), loweredChain(), {
 		name: "waiting chains",
 		make: do(fails(waiting), fails(lastTry)),
 		held: all(waits(waiting), waits(lastTry)),

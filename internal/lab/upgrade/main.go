@@ -7,8 +7,11 @@
 // deployments run side by side. Today's build carries on from one with its data folder, and from another without it. The
 // release itself carries on from the third, the control, whose ids, events and charges the other two must match.
 //
+// Today's build also does things with some of the holdings that the release cannot, which are in beyond.go.
+//
 // In the mixed fleet, today's build joins the release under load. Either both go on working, or the release exits and
-// says that it has met a newer one. Every invoice must end as it should in both cases.
+// says that it has met a newer one. It is then started again, as a supervisor would. Every invoice must end as it should
+// in both cases.
 //
 // Both binaries are driven from outside, as their users drive them. A run only gathers evidence, and claims about that
 // evidence judge it. Faults are then planted in the evidence, and each must be caught. To cover a new kind of stored

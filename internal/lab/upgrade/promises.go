@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/recoup/recoup/internal/lab/faultrun/check"
 )
@@ -13,7 +14,7 @@ import (
 func promises() []test {
 	return []test{
 		{"each invoice ends as it should, with one capture at most, and its events and statuses once and in order", passesChecker, func(e *evidence) {
-			e.Ledger = append(e.Ledger, where(e.Ledger, func(x check.Execution) bool { return x.Captured })[0])
+			e.Ledger = append(e.Ledger, where(e.likeRelease().Ledger, func(x check.Execution) bool { return x.Captured })[0])
 		}},
 		{"no id is published twice, and notices are in order", idsOnce, func(e *evidence) { e.Notices = append(e.Notices, e.Notices[0]) }},
 		{"every event and status reaches the endpoint", allDelivered, func(e *evidence) {
@@ -26,10 +27,17 @@ func promises() []test {
 // likeControl compares a handover to today's build with one to the release itself.
 func likeControl() []test {
 	return []test{
-		{"events have the release's ids and fields", sameOutputs(func(e evidence) []output { return e.Events }), func(e *evidence) { e.Events[0].Facts["event_id"] += "x" }},
-		{"statuses have the release's ids and fields", sameOutputs(func(e evidence) []output { return e.Statuses }), func(e *evidence) { e.Statuses = e.Statuses[1:] }},
+		{"events have the release's ids and fields", sameOutputs(func(e evidence) []output { return e.Events }), func(e *evidence) { e.likeRelease().Events[0].Facts["event_id"] += "x" }},
+		{"statuses have the release's ids and fields", sameOutputs(func(e evidence) []output { return e.Statuses }), func(e *evidence) { e.Statuses = e.likeRelease().Statuses[1:] }},
 		{"notices have the release's ids and fields", sameOutputs(mailable), func(e *evidence) { mailable(*e)[0].Facts["amount"] = "1" }},
-		{"charges have the release's keys, amounts and methods", sameCharges, func(e *evidence) { e.Ledger[0].AttemptID += "x" }},
+		{"charges have the release's keys, amounts and methods", sameCharges, func(e *evidence) {
+			e.Ledger = e.likeRelease().Ledger
+			e.Ledger[0].AttemptID += "x"
+		}},
+		{"debts that have changed since keep the release's keys", sameKeys, func(e *evidence) {
+			e.Ledger = where(e.Ledger, func(x check.Execution) bool { return slices.Contains(e.Beyond, x.Invoice) })
+			e.Ledger[0].AttemptID += "x"
+		}},
 	}
 }
 
@@ -89,7 +97,7 @@ func sameOutputs(pick func(evidence) []output) claim {
 	return func(e evidence) error {
 		facts := func(e evidence) map[string]string {
 			facts := map[string]string{}
-			for _, o := range pick(e) {
+			for _, o := range pick(e.likeRelease()) {
 				for name, value := range o.Facts {
 					facts[fmt.Sprintf("%s of %s %d of %s", name, o.Type, max(o.Sequence, o.Version), o.Invoice)] = value
 				}
@@ -103,13 +111,25 @@ func sameOutputs(pick func(evidence) []output) claim {
 func sameCharges(e evidence) error {
 	facts := func(e evidence) map[string]string {
 		facts, made := map[string]string{}, map[string]int{}
-		for _, x := range e.Ledger {
+		for _, x := range e.likeRelease().Ledger {
 			made[x.Invoice]++
 			facts[fmt.Sprintf("charge %d of %s", made[x.Invoice], x.Invoice)] = fmt.Sprint(x.AttemptID, " ", x.Amount, " ", x.Currency, " ", x.Method)
 		}
 		return facts
 	}
 	return differences(facts(e), facts(*e.Control))
+}
+
+// sameKeys compares the attempts that the control made too, whatever their amounts.
+func sameKeys(e evidence) (err error) {
+	for _, invoice := range e.Beyond {
+		name := strings.TrimPrefix(invoice, "in_")
+		got, want := e.charges(name), e.Control.charges(name)
+		for i := range min(len(got), len(want)) {
+			err = errors.Join(err, require(got[i].AttemptID == want[i].AttemptID, "charge %d of %s has the key %s, and in the release %s", i+1, invoice, got[i].AttemptID, want[i].AttemptID))
+		}
+	}
+	return err
 }
 
 func differences(got, want map[string]string) (err error) {

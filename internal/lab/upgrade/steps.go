@@ -48,6 +48,8 @@ type invoice struct {
 	decline, method string
 	// email makes it fail just now, so that its reminder is still to come. Any other invoice's first retry is overdue.
 	email string
+	// fresh makes it fail just now too.
+	fresh bool
 	// end and attempts are as in check.Chain. With no end and no closing event, the chain stays open.
 	end      string
 	attempts int
@@ -81,7 +83,7 @@ func (d *deployment) expect(in invoice) *check.Chain {
 	if in.sameSubscription == "" { // otherwise its statuses are judged with the earlier invoice's
 		c.Subscription = "sub_" + in.name
 	}
-	if in.email != "" {
+	if in.email != "" || in.fresh {
 		c.FailedAt = time.Now().Truncate(time.Millisecond)
 	}
 	d.chains = append(d.chains, c)
