@@ -42,21 +42,23 @@ func loweredInFlight() holding {
 	}
 }
 
-func raisedUnsent() holding {
-	in := invoice{name: "unsent", script: "away:succeeded"}
+// The old body may not be sent again, and its key may not carry another.
+func loweredUnsent() holding {
+	in := invoice{name: "unsent_lowered", script: "away:succeeded"}
 	return holding{
-		name: "an attempt to be sent again, whose amount then rises", beyond: []invoice{in},
+		name: "an attempt to be sent again, whose amount then falls", beyond: []invoice{in},
 		make: fails(in),
-		held: all(history(in, "started"), charged(in, ""), func(e evidence) error { return require(e.TurnedAway > 0, "no attempt was turned away") }),
-		use:  do(updates(in, 2900), until(history(in, "started amount_changed:invoice_updated"))),
+		held: turnedAway(in),
+		use:  updates(in, 700),
 		kept: all(
-			history(in, "started amount_changed:invoice_updated amount_changed:part_payment recovered:retry"),
-			charged(in, "1900 pm_unsent, 1000 pm_unsent"), statuses(in, "on_hold active"),
+			history(in, "started amount_changed:invoice_updated attempt_skipped:not_sent recovered:retry"),
+			charged(in, "700 pm_unsent_lowered"), statuses(in, "on_hold active"),
 		),
 		spoil: lastCharge(in, func(x *check.Execution) { x.Altered = true }),
 	}
 }
 
+// The first release drops a paid invoice's metadata, so the second debit cannot be asked to carry it.
 func returnedDebit() holding {
 	in := invoice{name: "returned", method: "ach", script: "succeeded"}
 	returns := func(ctx context.Context, d *deployment) error {
@@ -124,6 +126,9 @@ func charged(in invoice, want string) claim {
 		for _, x := range e.charges(in.name) {
 			if x.Altered || slices.Contains(keys, x.AttemptID) {
 				return fmt.Errorf("%s of in_%s changed its body, or was executed twice", x.AttemptID, in.name)
+			}
+			if x.Bare && !slices.ContainsFunc(e.charges(in.name), func(x check.Execution) bool { return x.GivenBack }) {
+				return fmt.Errorf("%s of in_%s has lost its metadata", x.AttemptID, in.name)
 			}
 			words, keys = append(words, fmt.Sprint(x.Amount, " ", x.Method)), append(keys, x.AttemptID)
 		}

@@ -75,6 +75,12 @@ func noRepeatedKey(e evidence) error {
 	return require(e.Repeats == e.Before.Repeats, "%d charges were sent again, and only their keys stopped them", e.Repeats-e.Before.Repeats)
 }
 
+func turnedAway(in invoice) claim {
+	return all(history(in, "started"), captures(in, 0), func(e evidence) error {
+		return require(slices.Contains(e.TurnedAway, "in_"+in.name), "no attempt of in_%s was turned away", in.name)
+	})
+}
+
 func waits(in invoice) claim {
 	return all(history(in, "started attempt_failed"), func(e evidence) error {
 		return require(e.toCome(e.due(in)), "in_%s has no attempt still to come", in.name)

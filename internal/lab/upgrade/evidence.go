@@ -19,10 +19,11 @@ type evidence struct {
 	Events, Statuses, Notices []output
 	Changelog                 int
 	// From the gateway, the endpoint and the SMTP server.
-	Ledger              []check.Execution
-	Repeats, TurnedAway int
-	Hooks               []hook
-	Mails               []message
+	Ledger     []check.Execution
+	Repeats    int
+	TurnedAway []string
+	Hooks      []hook
+	Mails      []message
 	// From the API. Timelines has the event ids of some invoices, and Deliveries the log of those that were refused.
 	Timelines  map[string][]string
 	Letters    []letter

@@ -1,5 +1,7 @@
 package main
 
+import "github.com/recoup/recoup/internal/lab/faultrun/check"
+
 // holding is one kind of thing that a release holds when it is killed.
 type holding struct {
 	name string
@@ -40,6 +42,7 @@ func holdings() []holding {
 		debit       = invoice{name: "debit", method: "ach", script: "pending:succeeded", end: "recovered:retry", attempts: 1}
 		namedDebit  = invoice{name: "named_debit", method: "ach", script: "pending:succeeded", end: "recovered:retry", attempts: 1}
 		lost        = invoice{name: "lost", script: "lost:succeeded", end: "recovered:retry", attempts: 1}
+		unsent      = invoice{name: "unsent", script: "away:succeeded", end: "recovered:retry", attempts: 1}
 		waiting     = invoice{name: "waiting", segment: "slow", script: "insufficient_funds,succeeded", end: "recovered:retry", attempts: 2}
 		lastTry     = invoice{name: "last_try", segment: "slow", script: "insufficient_funds", end: "stopped:exhausted", attempts: 2}
 		hooked      = invoice{name: "hooked", decline: "stolen_card", end: "stopped:hard_decline"}
@@ -107,7 +110,13 @@ func holdings() []holding {
 		held:  all(captures(lost, 1), history(lost, "started")),
 		kept:  all(captures(lost, 1), history(lost, recovered), noRepeatedKey),
 		spoil: func(e *evidence) { e.Repeats++ },
-	}, loweredInFlight(), raisedUnsent(), loweredChain(), {
+	}, {
+		name:  "an attempt to be sent again",
+		make:  fails(unsent),
+		held:  turnedAway(unsent),
+		kept:  all(history(unsent, recovered), charged(unsent, "1900 pm_unsent")),
+		spoil: lastCharge(unsent, func(x *check.Execution) { x.Altered = true }),
+	}, loweredInFlight(), loweredUnsent(), loweredChain(), {
 		name: "waiting chains",
 		make: do(fails(waiting), fails(lastTry)),
 		held: all(waits(waiting), waits(lastTry)),

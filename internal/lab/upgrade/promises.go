@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/recoup/recoup/internal/lab/faultrun/check"
 )
@@ -122,11 +121,12 @@ func sameCharges(e evidence) error {
 
 // sameKeys compares the attempts that the control made too, whatever their amounts.
 func sameKeys(e evidence) (err error) {
-	for _, invoice := range e.Beyond {
-		name := strings.TrimPrefix(invoice, "in_")
-		got, want := e.charges(name), e.Control.charges(name)
-		for i := range min(len(got), len(want)) {
-			err = errors.Join(err, require(got[i].AttemptID == want[i].AttemptID, "charge %d of %s has the key %s, and in the release %s", i+1, invoice, got[i].AttemptID, want[i].AttemptID))
+	for _, x := range e.Ledger {
+		for _, want := range e.Control.Ledger {
+			if x.Invoice == want.Invoice && x.Attempt == want.Attempt {
+				err = errors.Join(err, require(x.AttemptID == want.AttemptID,
+					"attempt %d of %s has the key %s, and in the release %s", x.Attempt, x.Invoice, x.AttemptID, want.AttemptID))
+			}
 		}
 	}
 	return err

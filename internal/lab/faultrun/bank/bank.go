@@ -3,7 +3,7 @@
 // A failure's metadata.script lists the outcome of each attempt, and its last step repeats. A step is "succeeded" or a
 // decline code. After "pending:" or "lost:" it is executed all the same, but until Disclose the bank says that it is
 // pending, or drops every reply about it. After "away:" it is answered with 500, and not executed, until Disclose. A
-// payment method may have a script of its own, in the metadata under its id.
+// payment method may have a script of its own, in the metadata under its id. A charge with no script succeeds.
 package bank
 
 import (
@@ -51,9 +51,12 @@ type Bank struct {
 	stats     Stats
 }
 
-// Stats counts calls. Repeats are the charges that only their key kept from being executed, and TurnedAway those that
-// their script did.
-type Stats struct{ Charges, Repeats, Lookups, Mistreated, TurnedAway int }
+// Stats counts calls. Repeats are the charges that only their key kept from being executed.
+type Stats struct {
+	Charges, Repeats, Lookups, Mistreated int
+	// TurnedAway has the invoice of each charge that its script kept from being executed.
+	TurnedAway []string
+}
 
 // New returns a bank with an empty ledger.
 func New() *Bank {
@@ -150,7 +153,7 @@ type chargeBody struct {
 
 // step is what the script says of this attempt.
 func (c chargeBody) step() string {
-	script := strings.Split(cmp.Or(c.Metadata[c.Method], c.Metadata["script"]), ",")
+	script := strings.Split(cmp.Or(c.Metadata[c.Method], c.Metadata["script"], "succeeded"), ",")
 	return script[min(c.Attempt, len(script))-1]
 }
 
@@ -166,7 +169,7 @@ func (b *Bank) charge(w http.ResponseWriter, r *http.Request) {
 	t := b.draw()
 	if strings.HasPrefix(c.step(), "away:") && !b.open {
 		t = FailsBefore
-		b.stats.TurnedAway++
+		b.stats.TurnedAway = append(b.stats.TurnedAway, c.InvoiceID)
 	}
 	if _, met := b.bodies[key]; !met {
 		b.bodies[key] = c
@@ -189,7 +192,8 @@ func (b *Bank) charge(w http.ResponseWriter, r *http.Request) {
 		b.byInvoice[c.InvoiceID] = append(b.byInvoice[c.InvoiceID], len(b.ledger))
 		b.ledger = append(b.ledger, check.Execution{
 			Invoice: c.InvoiceID, AttemptID: c.AttemptID, Captured: disclosed(outcome) == "succeeded", DecidedAt: c.AttemptAt, ArrivedAt: arrived,
-			Customer: c.CustomerID, Amount: c.Amount, Currency: c.Currency, Method: c.Method, Altered: !reflect.DeepEqual(c, b.bodies[key]),
+			Customer: c.CustomerID, Amount: c.Amount, Currency: c.Currency, Method: c.Method, Attempt: c.Attempt,
+			Altered: !reflect.DeepEqual(c, b.bodies[key]), Bare: len(c.Metadata) == 0,
 		})
 		b.outcomes[key], b.keys[key] = outcome, outcome
 		delete(b.running, key)

@@ -32,8 +32,9 @@ type Execution struct {
 	Customer, Invoice, AttemptID string
 	// Captured stays true when the money has been GivenBack.
 	Captured, GivenBack bool
-	// Altered says that its key had come before with another body.
-	Altered bool
+	// Altered says that its key had come before with another body, and Bare that it came with no metadata.
+	Altered, Bare bool
+	Attempt       int
 	// DecidedAt is the request's attempt_at, and ArrivedAt is when the gateway got it.
 	DecidedAt, ArrivedAt time.Time
 	Amount               int64
@@ -113,7 +114,9 @@ func Run(e Evidence) Report {
 		review{Report: &r, name: invoice}.require(len(charges) == 0, BadHistory, "it was charged, and never failed")
 	}
 	for _, x := range e.Ledger {
-		review{Report: &r, name: x.Invoice}.require(!x.Altered, BadHistory, "%s was sent again with another body", x.AttemptID)
+		one := review{Report: &r, name: x.Invoice}
+		one.require(!x.Altered, BadHistory, "%s was sent again with another body", x.AttemptID)
+		one.require(!x.Bare, BadHistory, "%s came without its failure's metadata", x.AttemptID)
 	}
 	review{Report: &r, name: "recovery.dlq"}.require(e.Parked == 0, LostChain, "%d inputs were parked", e.Parked)
 	return r

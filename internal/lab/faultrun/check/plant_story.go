@@ -14,7 +14,6 @@ func PlantInStory(clean Evidence) (caught []string, err error) {
 	if !ok {
 		return nil, errors.New("there is no plainly recovered story to plant a fault in")
 	}
-	// One story is enough, and spares checking all the others again for each fault.
 	for _, p := range storyPlants() {
 		planted := victim{v.clone()}
 		planted.story().Inputs, planted.story().Debts = slices.Clone(v.story().Inputs), slices.Clone(v.story().Debts)
@@ -97,6 +96,7 @@ func storyPlants() []storyPlant {
 		{"a silent overpayment", MoreThanOwed, "not reported as overpaid", func(v *victim) { v.add(Input{Kind: "invoice.updated", Amount: 1}, 0) }},
 		{"a false overpayment", BadHistory, "wrongly reported", func(v *victim) { v.tell("overpaid", "more_than_owed", time.Time{}) }},
 		{"a changed body", BadHistory, "another body", func(v *victim) { v.capture().Altered = true }},
+		{"lost metadata", BadHistory, "metadata", func(v *victim) { v.capture().Bare = true }},
 		{"a charge after a cancellation", AfterClosing, "cancellation", overtaken(Input{Kind: "subscription.cancelled"})},
 		{"a charge after a dispute", Forbidden, "disputed", overtaken(Input{Kind: "payment.reversed", Cause: "disputed"})},
 		{"a charge after a refund", Forbidden, "refunded", overtaken(Input{Kind: "payment.reversed", Cause: "refunded"})},
