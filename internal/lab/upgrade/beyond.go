@@ -42,7 +42,7 @@ func loweredInFlight() holding {
 	}
 }
 
-// The old body may not be sent again, and its key may not carry another.
+// loweredUnsent has a body that may not be sent again, under a key that may not carry another.
 func loweredUnsent() holding {
 	in := invoice{name: "unsent_lowered", script: "away:succeeded"}
 	return holding{
@@ -58,9 +58,8 @@ func loweredUnsent() holding {
 	}
 }
 
-// The first release drops a paid invoice's metadata, so the second debit cannot be asked to carry it.
 func returnedDebit() holding {
-	in := invoice{name: "returned", method: "ach", script: "succeeded"}
+	in := invoice{name: "returned", method: "ach", script: "succeeded", fresh: true} // so it has notices before it is paid
 	returns := func(ctx context.Context, d *deployment) error {
 		capture := d.noted.Before.charges(in.name)[0]
 		d.bank.GiveBack(capture)
@@ -127,7 +126,7 @@ func charged(in invoice, want string) claim {
 			if x.Altered || slices.Contains(keys, x.AttemptID) {
 				return fmt.Errorf("%s of in_%s changed its body, or was executed twice", x.AttemptID, in.name)
 			}
-			if x.Bare && !slices.ContainsFunc(e.charges(in.name), func(x check.Execution) bool { return x.GivenBack }) {
+			if x.Bare && !e.cameBack(x.Invoice) {
 				return fmt.Errorf("%s of in_%s has lost its metadata", x.AttemptID, in.name)
 			}
 			words, keys = append(words, fmt.Sprint(x.Amount, " ", x.Method)), append(keys, x.AttemptID)

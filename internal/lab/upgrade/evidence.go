@@ -98,6 +98,12 @@ func (e evidence) charges(name string) []check.Execution {
 	return where(e.Ledger, func(x check.Execution) bool { return x.Invoice == "in_"+name })
 }
 
+// cameBack reports whether the invoice was paid, and the money given back. The first release forgets a paid invoice's
+// metadata and its count of notices. So its next charge may lack the one, and its next notice may skip numbers.
+func (e evidence) cameBack(invoice string) bool {
+	return slices.ContainsFunc(e.Ledger, func(x check.Execution) bool { return x.Invoice == invoice && x.GivenBack })
+}
+
 // likeRelease leaves out the invoices that go beyond the release.
 func (e evidence) likeRelease() evidence {
 	keep := func(o output) bool { return !slices.Contains(e.Beyond, o.Invoice) }

@@ -59,9 +59,11 @@ func idsOnce(e evidence) error {
 		seen[o.ID] = true
 	}
 	for _, n := range e.Notices {
-		if sequence[n.Invoice]++; n.Sequence != sequence[n.Invoice] {
-			return fmt.Errorf("notice %d of %s has the sequence number %d", sequence[n.Invoice], n.Invoice, n.Sequence)
+		last := sequence[n.Invoice]
+		if n.Sequence != last+1 && (n.Sequence <= last || !e.cameBack(n.Invoice)) {
+			return fmt.Errorf("a notice of %s has the sequence number %d, after %d", n.Invoice, n.Sequence, last)
 		}
+		sequence[n.Invoice] = n.Sequence
 	}
 	return nil
 }
