@@ -182,7 +182,7 @@ func settle(ctx context.Context, options []kgo.Opt, e check.Evidence, gateway *b
 		e.Ledger, _ = gateway.Books()
 		if report, clean = check.Run(e), clean+1; len(report.Faults) > 0 {
 			clean = 0
-			log.Printf("waiting for %d chains to end", len(report.Faults[check.LostChain]))
+			log.Printf("waiting for %d chains to end; %d kinds of fault so far", len(report.Faults[check.LostChain]), len(report.Faults))
 			text, _ := json.Marshal(e) // it is plain data
 			if err = os.WriteFile(path, text, 0o600); err != nil {
 				return e, report, err

@@ -163,10 +163,11 @@ func finalReversal(cause schemas.Cause) func(context.Context, *story) {
 func sharedInvoice(ctx context.Context, s *story) {
 	b, other := s.bill(), s.bill()
 	other.subscription += "_2"
-	s.inOrder = true // a subscription that recoup hears of only after the payment gets no status
+	// The second subscription gets a status only if its failure comes before its cancellation and the payment.
+	s.key, s.prompt = []byte(s.id), true
 	b.open(ctx)
 	s.send(ctx, schemas.Input{Failed: other.failure(price)})
-	s.inOrder = false
+	s.prompt = false
 	s.linger(ctx)
 	other.cancel(ctx)
 	switch s.linger(ctx); s.random.IntN(3) {

@@ -24,8 +24,9 @@ type story struct {
 	id     string
 	random *rand.Rand
 	events int
-	// inOrder sends the next events at once, and in one partition.
-	inOrder bool
+	// key, if set, puts every event in one partition of recovery.inputs. prompt sends each at once, and once.
+	key    []byte
+	prompt bool
 
 	// mu guards told.Inputs, into which late copies write their times.
 	mu   sync.Mutex
@@ -53,8 +54,8 @@ func (s *story) envelope(customer string) schemas.Envelope {
 // send publishes an event. One in three is late, so that the next may overtake it, and one in four comes twice.
 func (s *story) send(ctx context.Context, in schemas.Input) {
 	i := s.note(describe(in))
-	if s.inOrder {
-		s.deliver(ctx, i, in, route{shared: true, encoding: anyEncoding(s.random), key: []byte(s.id)})
+	if s.prompt {
+		s.deliver(ctx, i, in, s.route(in))
 		return
 	}
 	waits := []time.Duration{0}
@@ -65,9 +66,14 @@ func (s *story) send(ctx context.Context, in schemas.Input) {
 		waits = append(waits, s.upTo(3*Delay))
 	}
 	for _, wait := range waits {
-		r := route{shared: !slices.Contains(schemas.Kinds(), in.Kind()) || !s.oneIn(3), encoding: anyEncoding(s.random)}
+		r := s.route(in)
 		s.teller.after(ctx, wait, func() { s.deliver(ctx, i, in, r) })
 	}
+}
+
+func (s *story) route(in schemas.Input) route {
+	shared := s.key != nil || !slices.Contains(schemas.Kinds(), in.Kind()) || !s.oneIn(3)
+	return route{shared: shared, encoding: anyEncoding(s.random), key: s.key}
 }
 
 func (s *story) note(in check.Input) int {
