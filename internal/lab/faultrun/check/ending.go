@@ -47,8 +47,8 @@ func (r debtReview) ending() {
 		r.Overpaid++
 		r.require(r.seemedOverpaid(), BadHistory, "it is wrongly reported as overpaid")
 	}
-	// A rise that comes after the capture is left to an operator.
-	if left > 0 && r.standing() > 0 && r.says("action_required", "still_owed") {
+	// A rise that comes after the capture is left to an operator, and so is a resumption that comes after the stop.
+	if left > 0 && (r.standing() > 0 || r.resumedTooLate()) && r.says("action_required", "still_owed") {
 		return
 	}
 	r.require(!w.paid || left <= 0 && (r.standing() > 0 || b.paidElsewhere), FalsePayment, "it is reported paid, with %d of %d collected", r.standing(), b.owed)
@@ -72,6 +72,14 @@ func (r debtReview) ending() {
 		r.require(false, LostChain, "%d is owed, and was not collected", left)
 	}
 	r.require(len(w.holds) == 0 || left > 0 && b.held != "", LostChain, "it is left held: %v", w.holds)
+}
+
+// resumedTooLate reports whether the chain was stopped for a cancellation before recoup had to know of its resumption.
+func (r debtReview) resumedTooLate() bool {
+	stop := slices.IndexFunc(r.events, func(e Event) bool { return e.Type == "recovery.stopped" && e.Reason == "cancelled" })
+	return stop >= 0 && slices.ContainsFunc(r.inputs, func(in Input) bool {
+		return in.Kind == "subscription.resumed" && r.events[stop].At.Sub(in.BindsAt) <= barrier
+	})
 }
 
 // seemedOverpaid reports whether any choice of the inputs makes a capture look like too much.

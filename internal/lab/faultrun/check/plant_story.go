@@ -117,6 +117,13 @@ func storyPlants() []storyPlant {
 		{"a silent decline", BadHistory, "the decline", func(v *victim) { v.Ledger[0].AttemptID += "_other" }},
 		{"an uncollected debt", LostChain, "not collected", (*victim).lose},
 		{"a debt given up too soon", LostChain, "not as exhausted", func(v *victim) { v.story().Debts[0].Stops = "exhausted"; v.lose() }},
+		{"a stop that overtook a resumption", LostChain, "not collected", func(v *victim) {
+			stoppedAt := v.capture().DecidedAt
+			v.add(Input{Kind: "subscription.resumed"}, pastGap)
+			v.lose()
+			v.tell("stopped", "cancelled", stoppedAt)
+			v.tell("action_required", "still_owed", stoppedAt)
+		}},
 		{"an unheard pause", LostChain, "not reported held", unheard(Input{Kind: "subscription.paused"})},
 		{"an unheard cancellation", LostChain, "was cancelled", unheard(Input{Kind: "subscription.cancelled"})},
 		{"an unheard dispute", LostChain, "was disputed", unheard(Input{Kind: "payment.reversed", Cause: "disputed"})},
