@@ -48,6 +48,16 @@ func (b *bill) open(ctx context.Context) *bill {
 	return b
 }
 
+// underWay lingers, or waits for a decline and aims at the next attempt, so that it meets one however late recoup is.
+func (b *bill) underWay(ctx context.Context) *bill {
+	if b.oneIn(3) {
+		b.linger(ctx)
+	} else if b.awaitEvent(ctx, b.Debt, "attempt_failed") {
+		lab.Sleep(ctx, b.upTo(Delay))
+	}
+	return b
+}
+
 // ifUnpaid sends an event that a billing system would not make of an invoice that recoup has collected.
 func (b *bill) ifUnpaid(ctx context.Context, in schemas.Input) bool {
 	unpaid := len(b.teller.bank.Held(b.Invoice)) == 0

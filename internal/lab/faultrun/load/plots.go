@@ -20,8 +20,7 @@ var plots = []struct {
 	tell func(context.Context, *story)
 }{
 	{"a new contact", func(ctx context.Context, s *story) {
-		b := s.bill().open(ctx)
-		s.linger(ctx)
+		b := s.bill().open(ctx).underWay(ctx)
 		s.send(ctx, schemas.Input{ContactUpdated: &schemas.ContactUpdated{Envelope: s.envelope(b.Customer), Contact: schemas.Contact{Email: "payer@example.org"}}})
 	}},
 	{"a lower amount", amounts(900)},
@@ -30,15 +29,13 @@ var plots = []struct {
 	{"a lower amount, then a higher", amounts(900, 1500)},
 	{"a lower amount, then none", amounts(900, 0)},
 	{"part payments", func(ctx context.Context, s *story) {
-		b := s.bill().open(ctx)
-		s.linger(ctx)
+		b := s.bill().open(ctx).underWay(ctx)
 		b.pay(ctx, "ch_part_1", 1200)
 		s.linger(ctx)
 		b.pay(ctx, "ch_part_2", 500)
 	}},
 	{"a repeated failure for less", func(ctx context.Context, s *story) {
-		b := s.bill().open(ctx)
-		s.linger(ctx)
+		b := s.bill().open(ctx).underWay(ctx)
 		b.ifUnpaid(ctx, schemas.Input{Failed: b.failure(900)})
 	}},
 	{"a returned debit", debit("succeeded", 1, "")},
@@ -47,8 +44,7 @@ var plots = []struct {
 	{"a dispute", finalReversal(schemas.CauseDisputed)},
 	{"a refund", finalReversal(schemas.CauseRefunded)},
 	{"a pause", func(ctx context.Context, s *story) {
-		b := s.bill().open(ctx)
-		s.linger(ctx)
+		b := s.bill().open(ctx).underWay(ctx)
 		b.pause(ctx)
 		if s.oneIn(3) && s.awaitEvent(ctx, b.Debt, "held", "recovered") {
 			s.linger(ctx)
@@ -56,15 +52,13 @@ var plots = []struct {
 		}
 	}},
 	{"a pause and a resumption", func(ctx context.Context, s *story) {
-		b := s.bill().open(ctx)
-		s.linger(ctx)
+		b := s.bill().open(ctx).underWay(ctx)
 		b.pause(ctx)
 		s.linger(ctx)
 		b.resume(ctx)
 	}},
 	{"a comeback", func(ctx context.Context, s *story) {
-		old := s.bill().open(ctx)
-		s.linger(ctx)
+		old := s.bill().open(ctx).underWay(ctx)
 		old.cancel(ctx)
 		old.resume(ctx)
 		next := s.bill()
@@ -81,8 +75,7 @@ var plots = []struct {
 		}})
 	}},
 	{"a removed method", func(ctx context.Context, s *story) {
-		b := s.bill().open(ctx)
-		s.linger(ctx)
+		b := s.bill().open(ctx).underWay(ctx)
 		b.removeMethod(ctx)
 		if !s.oneIn(3) {
 			s.linger(ctx)
@@ -124,9 +117,11 @@ var plots = []struct {
 
 func amounts(each ...int64) func(context.Context, *story) {
 	return func(ctx context.Context, s *story) {
-		b := s.bill().open(ctx)
-		for _, amount := range each {
-			s.linger(ctx)
+		b := s.bill().open(ctx).underWay(ctx)
+		for i, amount := range each {
+			if i > 0 {
+				s.linger(ctx)
+			}
 			b.update(ctx, amount)
 		}
 	}
@@ -146,8 +141,8 @@ func debit(script string, returns int, stops string) func(context.Context, *stor
 // finalReversal takes back recoup's capture or someone else's payment, and then tempts recoup to charge again.
 func finalReversal(cause schemas.Cause) func(context.Context, *story) {
 	return func(ctx context.Context, s *story) {
-		b := s.bill().open(ctx)
-		if s.linger(ctx); s.oneIn(2) && b.pay(ctx, "ch_elsewhere", 0) {
+		b := s.bill().open(ctx).underWay(ctx)
+		if s.oneIn(2) && b.pay(ctx, "ch_elsewhere", 0) {
 			r := b.reversal(cause)
 			r.ChargeID = "ch_elsewhere"
 			s.send(ctx, schemas.Input{Reversed: r})
@@ -168,7 +163,7 @@ func sharedInvoice(ctx context.Context, s *story) {
 	b.open(ctx)
 	s.send(ctx, schemas.Input{Failed: other.failure(price)})
 	s.prompt = false
-	s.linger(ctx)
+	b.underWay(ctx)
 	other.cancel(ctx)
 	switch s.linger(ctx); s.random.IntN(3) {
 	case 0:
