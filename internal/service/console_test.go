@@ -118,7 +118,7 @@ func TestTheConsoleInABrowser(t *testing.T) {
 	twin := s.Failure("twin", "")
 	twin.InvoiceID, twin.Amount = "in_b", 90000
 	s.Fail(twin)
-	p.await("/v1/chains?q=in_b", "cus_twin")
+	p.await("/v1/chains?q=in_b", `"customer_id":"cus_twin"`)
 	tab.Go(p.url + "/#/invoices/in_b")
 	tab.Click("main a", "cus_twin")
 	tab.See("Invoice for USD 900.00")
