@@ -149,8 +149,8 @@ func TestWithoutKafkaAnswersSaySoAndNoActionIsAccepted(t *testing.T) {
 	cluster.Close()
 	p.command(0, "invoice in_a", "open: next attempt", "may be out of date: Kafka does not answer")
 	p.want(503, "may be behind", "GET /v1/invoices/in_b", "")
-	p.want(503, "cannot tell whether other customers have this id", "POST /v1/invoices/in_a/stop", "")
-	p.want(503, "", "POST /v1/invoices/in_a/stop?customer_id=cus_a", "")
+	p.want(503, "cannot tell whether other customers have this id", "POST /v1/invoices/in_a/release", "")
+	p.want(503, "", "POST /v1/invoices/in_a/stop", "")
 	p.want(503, "", "POST /v1/pause", "")
 }
 

@@ -62,7 +62,7 @@ func (s *server) order(r *request, command chain.Command) (Accepted, error) {
 	if r.err != nil {
 		return Accepted{}, r.err
 	}
-	d, err := s.addressee(r)
+	d, err := s.addressee(r, command.Order)
 	if err != nil {
 		return Accepted{}, err
 	} else if why := d.refuses(command.Order); why != "" {
@@ -96,11 +96,11 @@ func (s *server) order(r *request, command chain.Command) (Accepted, error) {
 	return a, nil
 }
 
-// addressee takes an id alone only from a projection that has caught up: what is unread may be another customer's
-// invoice with that id, and the very one that is meant.
-func (s *server) addressee(r *request) (debt, error) {
+// addressee takes an id alone for a release only from a projection that has caught up: what is unread may be another
+// customer's invoice with that id, and the very one that is meant. A stop or a retry must work during a burst too.
+func (s *server) addressee(r *request, order chain.Order) (debt, error) {
 	invoice, stamp, err := find(s, r, "invoice", s.Projection.Invoice)
-	if err == nil && !stamp.Projection.Current && r.text("customer_id") == "" {
+	if err == nil && order == chain.OrderRelease && !stamp.Projection.Current && r.text("customer_id") == "" {
 		if f := s.catchUp(r.Context(), missPatience).Projection; !f.Current {
 			return debt{}, errorf(http.StatusServiceUnavailable, "this process cannot tell whether other customers have this id, because %s%s",
 				cmp.Or(f.Problem, "its projection is behind"), nameOne)

@@ -29,6 +29,16 @@ func (o *output) applyDoubts() error {
 	return nil
 }
 
+// indexedAlone reports whether the shard's new chains can do without a later mark. In a process that owns every
+// partition, whichever of two failures its index reads second is in doubt by then.
+func (d *decider) indexedAlone(sh *shard) bool {
+	if d.Owners == nil || len(d.shards) < d.Partitions {
+		return false
+	}
+	found, ok := d.Owners.Reached(sh.inbox.ID, sh.inbox.Position())
+	return ok && sh.doubts.Covers(found)
+}
+
 // newcomers keeps a chain back until a mark that was taken after it opened. Of two chains with one invoice id, the
 // later one's mark then covers both failures, whichever processes own them.
 type newcomers struct {

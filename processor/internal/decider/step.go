@@ -130,6 +130,7 @@ func (d *decider) mayRelease(sh *shard) bool {
 func (o *output) release() error {
 	sh := o.shard
 	o.worked = true
+	indexed := o.indexedAlone(sh)
 	// An end action, or a chain that has been stopped since, makes no request and so takes no place in the allowance.
 	for most := max(o.quota, mostInStep/len(o.shards)); most > 0 && len(o.requested) < o.quota; most-- {
 		// The lease starts before the barrier is checked, so no stall between the two can stretch it.
@@ -146,7 +147,7 @@ func (o *output) release() error {
 			return err
 		} else if !ok {
 			break
-		} else if sh.newcomers.keep(w, markedAt) {
+		} else if !indexed && sh.newcomers.keep(w, markedAt) {
 			continue
 		}
 		now := o.Clock.Now()

@@ -144,7 +144,7 @@ func (x *Index) follow(ctx context.Context) error {
 		kgo.FetchIsolationLevel(kgo.ReadUncommitted()),
 		kgo.KeepControlRecords(),                    // the last offset is often a marker's
 		kgo.ConsumeResetOffset(kgo.NoResetOffset()), // a gap calls for a rebuild
-		kgo.FetchMaxPartitionBytes(256 << 10),
+		kgo.FetchMaxPartitionBytes(128 << 10),
 		kgo.FetchMaxWait(500 * time.Millisecond), // how long a partition that has moved to a quiet broker goes unread
 	})...)
 	if err != nil {
@@ -153,7 +153,7 @@ func (x *Index) follow(ctx context.Context) error {
 	defer client.Close()
 	var p pruning
 	for {
-		fetches := client.PollRecords(ctx, 10_000)
+		fetches := client.PollRecords(ctx, 4000)
 		if err := fetches.Err(); err != nil {
 			return fmt.Errorf("read %s: %w", inbox, err)
 		}

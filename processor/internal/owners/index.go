@@ -39,7 +39,7 @@ type Index struct {
 
 // Open opens the index in dir, which the caller must own. partitions is how many the state is spread over.
 func Open(dir string, env stage.Env, scopes Scopes, partitions int) (*Index, error) {
-	db, err := store.OpenGrouped(dir, groupEnd, env.Log)
+	db, err := store.OpenGrouped(dir, groupEnd, 10<<20, env.Log)
 	if err != nil {
 		return nil, err
 	}
@@ -106,6 +106,13 @@ func (x *Index) Await(ctx context.Context, ends map[int32]kadm.ListedOffset) (fo
 		}
 		return 0, fmt.Errorf("the index of ids is %d records behind the inbox; check this process's processor, disk and network", behind)
 	}
+}
+
+// Reached is Await for one partition, without the wait.
+func (x *Index) Reached(partition int32, offset int64) (found uint64, ok bool) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	return x.found, x.next != nil && x.next[partition] >= offset
 }
 
 // Cursor is a reader's place in one partition's doubts. The zero value is before them all, which is where each

@@ -35,7 +35,7 @@ type Store struct {
 
 // Open opens the copy in dir, and starts afresh if it is damaged. The caller must own dir.
 func Open(dir, topic string, log *slog.Logger) (*Store, error) {
-	db, err := OpenGrouped(dir, groupEnd, log)
+	db, err := OpenGrouped(dir, groupEnd, 20<<20, log)
 	if err != nil {
 		return nil, err
 	}
@@ -43,13 +43,13 @@ func Open(dir, topic string, log *slog.Logger) (*Store, error) {
 }
 
 // OpenGrouped opens a Pebble database of what Kafka can give again, and starts afresh if it is damaged. A crash loses
-// its last writes. It filters on a key's group, which is the whole key or ends in a zero byte.
-func OpenGrouped(dir string, groupEnd func(key []byte) int, log *slog.Logger) (*pebble.DB, error) {
-	db, err := pebble.Open(dir, options(dir, groupEnd, log))
+// its last writes. It filters on a key's group, which is the whole key or ends in a zero byte. memory is its cache, in bytes.
+func OpenGrouped(dir string, groupEnd func(key []byte) int, memory int64, log *slog.Logger) (*pebble.DB, error) {
+	db, err := pebble.Open(dir, options(dir, groupEnd, memory, log))
 	if err != nil {
 		log.Warn("the local state cannot be opened; rebuilding it from Kafka", "folder", dir, "cause", err)
 		if err = os.RemoveAll(dir); err == nil {
-			db, err = pebble.Open(dir, options(dir, groupEnd, log))
+			db, err = pebble.Open(dir, options(dir, groupEnd, memory, log))
 		}
 	}
 	if err != nil {
@@ -58,13 +58,13 @@ func OpenGrouped(dir string, groupEnd func(key []byte) int, log *slog.Logger) (*
 	return db, nil
 }
 
-func options(dir string, groupEnd func([]byte) int, log *slog.Logger) *pebble.Options {
+func options(dir string, groupEnd func([]byte) int, memory int64, log *slog.Logger) *pebble.Options {
 	opts := &pebble.Options{
 		// Kafka is the log. A crash loses a suffix of the batches, checkpoints included, and the restore replays it.
 		DisableWAL: true,
 		// The memtables are taken out of the cache.
-		CacheSize:    20 << 20,
-		MemTableSize: 6 << 20,
+		CacheSize:    memory,
+		MemTableSize: uint64(memory) * 3 / 10,
 		Comparer:     byGroup(groupEnd),
 		// Keys come in no order, so each compaction rewrites much. Filters make the extra files cheap to read past.
 		L0CompactionThreshold: 16,
