@@ -100,11 +100,11 @@ func (t turn) matters() bool {
 	return false
 }
 
-// tookUp reports whether the chain began with a failure that was first ignored, before a late resumption or return.
+// tookUp reports whether the chain began with a failure that was first ignored, before a late resumption, return or amount.
 func (p *part) tookUp(ignored *part) bool {
 	start, first := p.Turns[0], ignored.Turns[0]
 	return start.Type == schemas.RecoveryStarted && first.Sequence < start.Sequence &&
-		(first.Reason == schemas.ReasonCancelled || first.Reason == schemas.ReasonAlreadyPaid)
+		(first.Reason == schemas.ReasonCancelled || first.Reason == schemas.ReasonAlreadyPaid || first.Reason == schemas.ReasonVoided)
 }
 
 func (p *part) finish() *Chain {

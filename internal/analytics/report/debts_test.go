@@ -94,6 +94,7 @@ func TestAChainFollowsItsDebt(t *testing.T) {
 		"fail 100; send; update 130; update 100; capture a":                  "recovered retry All=100 ByRecoup=100",
 		"fail 100; refunded a; late pay a 70":                                "lost refunded All=100 Lost=100 Refunded=30",
 		"cancel; fail 100":                                                   "ignored cancelled",
+		"update 0; fail 100; update 100":                                     "open All=100 Open=100",
 		"cancel; fail 100; late resume":                                      "open All=100 Open=100",
 	} {
 		events := debtor.New("cus_1").Play(story).Events
