@@ -29,7 +29,11 @@ func (s *step) learn(inv *invoice, g figure) {
 	case inv.settled():
 		s.checkSettled(inv, g)
 	default:
-		s.recount(inv)
+		was := inv.Amount
+		if s.recount(inv); inv.NotPayable && inv.Amount != was && s.pursued(inv) {
+			s.alarm(inv, schemas.ReasonStillOwed, "The gateway would not charge the invoice, perhaps because its amount had changed. "+
+				"recoup does not try again, so collect it yourself.")
+		}
 		s.reconsider(inv)
 	}
 }
@@ -37,11 +41,11 @@ func (s *step) learn(inv *invoice, g figure) {
 // addFigure reports whether the figure is new.
 func (d *debt) addFigure(g figure) bool {
 	const most = 32
-	at := 0
+	at := 0 // of one instant, a statement goes before the part payments, which can then lower it
 	for i, old := range d.Figures {
 		if old.At.Equal(g.At) && old.Amount == g.Amount && old.Reason == g.Reason && g.Effect != subtracts {
 			return false
-		} else if !old.At.After(g.At) {
+		} else if old.At.Before(g.At) || old.At.Equal(g.At) && (g.Effect != replaces || old.Reason != schemas.ReasonPartPayment) {
 			at = i + 1
 		}
 	}
@@ -77,6 +81,16 @@ func (d *debt) zeroed() bool {
 	return amount == 0 && by.Reason == schemas.ReasonInvoiceUpdated
 }
 
+// lapseZeros sets aside the statements from before a time that make the debt nothing, and reports whether there were any.
+func (d *debt) lapseZeros(before time.Time) (found bool) {
+	for i, g := range d.Figures {
+		if g.Amount == 0 && g.Effect == replaces && g.At.Before(before) && d.zeroed() {
+			d.Figures[i].Effect, found = lapsed, true
+		}
+	}
+	return found
+}
+
 // statedSince reports whether the billing system, or an operator, has said what is owed since a time.
 func (d *debt) statedSince(at time.Time) bool {
 	return slices.ContainsFunc(d.Figures, func(g figure) bool { return g.Effect == replaces && !g.At.Before(at) })
@@ -99,7 +113,7 @@ func (s *step) recount(inv *invoice) {
 	amount, by := total(inv.Figures)
 	switch {
 	case max(amount, 0) == inv.Amount:
-	case inv.zeroed() && by.At.Before(inv.Failure.OccurredAt): // the failure contradicts it, so the debt is held
+	case inv.zeroed() && by.At.Before(latest(inv.Failure.OccurredAt, inv.Restart)): // a failure or a return contradicts it, so the debt is held
 	case inv.zeroed():
 		s.void(inv)
 	case by.Effect == subtracts && amount <= 0:
@@ -182,7 +196,8 @@ func (inv *invoice) unlikelyFigure() (at time.Time) {
 		}
 	}
 	if inv.zeroed() {
-		return inv.Failure.OccurredAt
+		_, by := total(inv.Figures)
+		return by.At
 	}
 	return at
 }

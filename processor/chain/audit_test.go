@@ -99,6 +99,12 @@ func (a *audit) command(c *chain.Command) {
 	if a.lifted[c.InvoiceID] = a.inputs; c.Release != nil {
 		a.statedByOperator[c.InvoiceID] = a.h.now
 		now := schemas.Envelope{EventID: c.EventID, OccurredAt: a.lastFigure(c.InvoiceID).Add(time.Microsecond)}
+		for _, id := range a.subscriptions(c.InvoiceID) {
+			if cancelled := a.cancellation(c.InvoiceID, id); cancelled != nil && slices.Contains(a.held[c.InvoiceID], schemas.ReasonSharedInvoice) &&
+				cancelled.OccurredAt.After(now.OccurredAt) {
+				now.OccurredAt = cancelled.OccurredAt
+			}
+		}
 		a.add(schemas.Input{InvoiceUpdated: &schemas.InvoiceUpdated{Envelope: now, InvoiceID: c.InvoiceID, Amount: c.Release.Amount}})
 	}
 }
@@ -142,11 +148,15 @@ func (a *audit) effects(effects chain.Effects, ledger map[string]gateway.Result)
 // event checks what may come only once, or only in its turn.
 func (a *audit) event(e schemas.RecoveryEvent) {
 	id, again := e.InvoiceID, a.count(e.InvoiceID, schemas.RecoveryReversed)
+	// Each capture of a part can be one too many by itself.
+	parts := len(slices.DeleteFunc(slices.Clone(a.seen[id]), func(e schemas.RecoveryEvent) bool {
+		return e.Type != schemas.RecoveryAmountChanged || e.Attempt == 0
+	}))
 	secondStop := e.Type == schemas.RecoveryStopped && e.StoppedAs != ""
 	a.require(a.count(id, schemas.RecoveryStarted) <= 1, "%s has started twice", id)
 	a.require(!secondStop || e.Reason == schemas.ReasonOperator && e.StoppedAs != schemas.ReasonOperator, "%s has stopped twice", id)
 	a.require(e.Type != schemas.RecoveryStopped || secondStop == (a.count(id, e.Type) > 1), "the stops of %s are miscounted", id)
-	a.require(a.count(id, schemas.RecoveryRecovered) <= 1+again && a.count(id, schemas.RecoveryOverpaid) <= 1+again, "%s is paid twice", id)
+	a.require(a.count(id, schemas.RecoveryRecovered) <= 1+again && a.count(id, schemas.RecoveryOverpaid) <= 1+again+parts, "%s is paid twice", id)
 	a.require(again <= 2*len(a.reversals(id)), "%s is reversed too often", id)
 	switch held := slices.Contains(a.held[id], e.Reason); e.Type {
 	case schemas.RecoveryHeld:

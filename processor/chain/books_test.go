@@ -65,7 +65,7 @@ func (a *audit) endedInvoice(id string, ledger map[string]gateway.Result) {
 	}
 	paidElsewhere := len(a.paymentsByOthers(id)) > 0
 	a.require(whole <= 1, "%s was captured %d times", id, whole)
-	a.require(whole == 0 || !paidElsewhere && !a.voided(id) || overpaid == 1, "%s was collected twice, unseen", id)
+	a.require(whole == 0 || !paidElsewhere && !a.voided(id) || overpaid >= 1, "%s was collected twice, unseen", id)
 	a.require(!started || !paidElsewhere || recovered+overpaid > 0, "the payment of %s is not reported", id)
 }
 

@@ -133,7 +133,9 @@ func (s *step) pursue(inv *invoice, reason schemas.Reason) {
 // failedAgain handles a try that someone else made. It moves no schedule.
 func (s *step) failedAgain(inv *invoice, f *schemas.PaymentFailed, class classifier.Result) {
 	wasOpen := inv.Open
-	s.countDebit(inv, inv.methodOf(f))
+	if !inv.reportsReturn(f) {
+		s.countDebit(inv, inv.methodOf(f))
+	}
 	s.restrict(inv, f, class)
 	if inv.CollectedBy != "" && wasOpen {
 		e := s.emit(inv, schemas.RecoveryAttemptFailed, "", declined("A try by "+inv.CollectedBy, class))

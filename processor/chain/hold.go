@@ -168,13 +168,19 @@ func (s *step) collectedInDoubt(inv *invoice, h hold) {
 
 // release takes an operator's word that the causes which they saw are no reason to wait.
 func (s *step) release(inv *invoice, r Release, note string) {
+	var from time.Time
 	for _, h := range s.causes(inv) {
 		if len(r.Holds) > 0 && !slices.Contains(r.Holds, h.Reason) {
 			continue
 		}
 		inv.Waived, _ = withHold(inv.Waived, h, 4*mostDoubts)
-		if h.Reason == schemas.ReasonDuplicateInvoice {
+		switch h.Reason {
+		case schemas.ReasonDuplicateInvoice:
 			inv.useOwnKeys() // under the shared ones, the gateway would answer with the other customer's charge
+		case schemas.ReasonSharedInvoice:
+			from = latest(from, h.At)
+		case schemas.ReasonAmountInDoubt:
+			inv.lapseZeros(s.now)
 		}
 		for _, id := range inv.subscriptions() {
 			if i := slices.IndexFunc(s.subscription(inv.key.Customer, id).Doubts, h.coveredBy); i >= 0 {
@@ -183,10 +189,10 @@ func (s *step) release(inv *invoice, r Release, note string) {
 		}
 	}
 	if r.Amount > 0 {
-		// It outranks only what the operator could have seen.
-		inv.addFigure(figure{s.afterFigures(inv, time.Time{}), r.Amount, schemas.ReasonOperator, replaces})
-		s.recount(inv)
+		// It outranks only what the operator could have seen, and what is older than the cancellation that they answer.
+		inv.addFigure(figure{s.afterFigures(inv, from), r.Amount, schemas.ReasonOperator, replaces})
 	}
+	s.recount(inv)
 	s.review(inv, "An operator released the hold."+note)
 	s.advance(inv)
 }

@@ -58,7 +58,7 @@ func (d *debt) recognise(p payment) *payment {
 	return d.payment(func(old *payment) bool {
 		returned := old.Reversed == schemas.CauseReturned
 		switch {
-		case returned && p.At.After(old.ReversedAt):
+		case returned && (p.At.After(old.ReversedAt) || p.At.Equal(old.ReversedAt) && p.At.After(old.At) && p.MayBeEcho):
 			return false // the same debit can be presented again
 		case old.Ordinal == 0 && old.Part != p.Part:
 			return false
@@ -176,6 +176,9 @@ func (s *step) remainsAfterCapture(inv *invoice, capture *payment, report paymen
 	switch {
 	case capture.Reversed != "":
 	case !capture.Part && report.Part:
+		if report.MayBeEcho && report.ChargeID == "" {
+			s.learn(inv, figure{At: report.At, Amount: report.Remaining, Reason: schemas.ReasonPartPayment})
+		}
 		s.stillOwed(inv)
 	case !capture.Part || !inv.outstanding():
 	case report.Part:

@@ -75,19 +75,34 @@ func (s *step) answered(inv *invoice, attemptID string, r gateway.Result) {
 	} else {
 		s.attemptCard(inv).unreserve(a.SentAt)
 		inv.Attempt = nil
+		refused := r.Status == gateway.NotPayable && !inv.paid()
 		if !inv.Open {
-			s.emitAttempt(inv, a, schemas.RecoveryAttemptSkipped, schemas.ReasonNotSent, "The gateway charged nothing: the invoice is no longer payable.")
+			reason := schemas.ReasonNotSent
+			if refused && s.pursued(inv) {
+				reason = schemas.ReasonNotEligible
+			}
+			s.emitAttempt(inv, a, schemas.RecoveryAttemptSkipped, reason, "The gateway charged nothing: the invoice is no longer payable.")
 		}
 		switch {
+		case refused:
+			s.notPayable(inv, a, r.Detail)
 		case inv.paid():
-		case r.Status == gateway.NotPayable:
-			s.exclude(inv, schemas.ReasonNotEligible,
-				"The gateway will not charge the invoice: "+cmp.Or(r.Detail, "it is no longer payable")+".")
 		default:
 			s.paid(inv, payment{At: s.now, PaidAt: s.now, MayBeEcho: true})
 		}
 	}
 	s.resolve(inv)
+}
+
+// notPayable names the attempt on the stop, which tells it from one that leaves the invoice owed.
+func (s *step) notPayable(inv *invoice, a *attempt, detail string) {
+	wasOpen, stop := inv.Open, len(s.effects.Events)
+	inv.NotPayable = true
+	s.exclude(inv, schemas.ReasonNotEligible, "The gateway will not charge the invoice: "+cmp.Or(detail, "it is no longer payable")+".")
+	if wasOpen {
+		e := &s.effects.Events[stop]
+		e.Attempt, e.AttemptID = a.Ordinal, inv.attemptID(a.Ordinal)
+	}
 }
 
 func (s *step) attemptDeclined(inv *invoice, d *schemas.Decline) {

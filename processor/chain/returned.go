@@ -52,11 +52,8 @@ func (s *step) doubtReturn(inv *invoice, r reversal) {
 		s.doubt(inv, hold{Reason: schemas.ReasonReturnInDoubt, At: r.At})
 	}
 	// A zero from before the return may have been a write-off, or only the payment's echo.
-	for i, g := range inv.Figures {
-		if g.Amount == 0 && g.Effect == replaces && g.At.Before(r.At) && inv.zeroed() {
-			inv.Figures[i].Effect = lapsed
-			s.doubt(inv, hold{Reason: schemas.ReasonAmountInDoubt, At: r.At})
-		}
+	if inv.lapseZeros(r.At) {
+		s.doubt(inv, hold{Reason: schemas.ReasonAmountInDoubt, At: r.At})
 	}
 }
 
@@ -70,7 +67,7 @@ func (s *step) owedAgain(inv *invoice, r reversal, gone *payment, e *schemas.Rec
 	if gone.Ordinal == 0 {
 		gone.Method = inv.NewMethod
 	}
-	if gone.Ordinal > 0 || s.isDebit(inv, inv.method()) && gone.At.After(inv.Failure.OccurredAt) {
+	if gone.Ordinal > 0 || s.isDebit(inv, inv.method()) && gone.At.After(latest(inv.Failure.OccurredAt, orZero(inv.NewMethod).At)) {
 		class := s.noteDecline(inv, gone.Method, r.Decline, gone.At)
 		e.Verdict, e.Category = class.Verdict, class.Category
 	}
@@ -81,9 +78,7 @@ func (s *step) owedAgain(inv *invoice, r reversal, gone *payment, e *schemas.Rec
 }
 
 func (s *step) restart(inv *invoice, at time.Time) {
-	if at.After(s.now) {
-		at = s.now
-	}
+	at = earliest(at, s.now)
 	inv.Restart, inv.Used, inv.Previous, inv.DeclinedAt, inv.Drift = at, 0, at, at, 0
 }
 
@@ -111,7 +106,16 @@ func (inv *invoice) mayBeOfMethod(r reversal) bool {
 	if own := inv.payment(func(p *payment) bool { return p.Ordinal > 0 && (r.names(p) || p.ReversedAt.Equal(r.At)) }); own != nil {
 		return sameMethod(inv.methodOr(own.Method), inv.method()) && !r.At.Before(orZero(inv.NewMethod).At)
 	}
-	return r.Ordinal == 0 && !r.At.Before(latest(inv.Failure.OccurredAt, orZero(inv.NewMethod).At))
+	// A debit that began before the method was given was from another account.
+	began := r.At
+	if p := inv.payment(func(p *payment) bool { return p.ReversedAt.Equal(r.At) }); p != nil {
+		began = p.At
+	} else if a := inv.Attempt; a != nil {
+		began = a.At
+	} else if last := inv.Declined; last != nil && !sameDetails(last.Method, inv.NewMethod) {
+		began = last.At
+	}
+	return r.Ordinal == 0 && !r.At.Before(inv.Failure.OccurredAt) && (inv.NewMethod == nil || !earliest(began, r.At).Before(inv.NewMethod.At))
 }
 
 // reportsReturn is true of a failure that is probably the billing system's own word of a return.

@@ -152,14 +152,14 @@ func (s *step) takeBack(inv *invoice, r reversal, p *payment) {
 	r.Doubtful = r.Doubtful || calledPaidLater || !r.names(p) && s.mayBeAnother(inv, r, p)
 	p.Reversed, p.ReversedAt = r.Cause, r.At
 	s.save(inv.key)
-	returned := r.Cause == schemas.CauseReturned
+	returned, zeroed := r.Cause == schemas.CauseReturned, slices.ContainsFunc(inv.Figures, func(g figure) bool { return g.Amount == 0 && g.Effect == replaces })
 	if returned && !p.Part {
 		s.doubtReturn(inv, r)
 	}
 	if returned && (!p.Part || !r.Doubtful) {
 		inv.lapsePart(p)
 	}
-	if returned && !p.Part && inv.EchoAt.After(r.At) && !inv.paid() {
+	if returned && !p.Part && !inv.EchoAt.Before(r.At) && inv.EchoAt.After(p.At) && !inv.paid() {
 		p = new(*p) // Payments is about to change
 		s.addPayment(inv, payment{At: inv.EchoAt, PaidAt: inv.EchoAt, MayBeEcho: true})
 	}
@@ -185,6 +185,10 @@ func (s *step) takeBack(inv *invoice, r reversal, p *payment) {
 		s.owedAgain(inv, r, &gone, e)
 	case returned && inv.Voided:
 		s.announceVoid(inv)
+		if zeroed {
+			s.alarm(inv, schemas.ReasonStillOwed, "The invoice was closed by an amount of zero, and then its payment was returned. "+
+				"If the zero only reported that payment, the invoice is owed again, and recoup will not charge it.")
+		}
 	}
 }
 

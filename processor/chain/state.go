@@ -67,6 +67,8 @@ type invoice struct {
 	StoppedAs schemas.Reason `json:"stopped_as,omitempty"`
 	// Cancelling is set while the chain's stop waits for a resumption that may be on its way.
 	Cancelling bool `json:"cancelling,omitempty"`
+	// NotPayable is set once the gateway has said so.
+	NotPayable bool `json:"not_payable,omitempty"`
 	// Halted is an operator's stop, which may come before the failure.
 	Halted bool `json:"halted,omitempty"`
 	// Holds is set while the invoice is a subscription's debt, which is not forgotten.

@@ -45,6 +45,7 @@ func (inv *invoice) Fields(c *pack.Coder) {
 	pack.Bool(c, 38, &inv.Spared)
 	pack.Int(c, 39, &inv.OwnKeysFrom)
 	pack.Bool(c, 40, &inv.Cancelling)
+	pack.Bool(c, 41, &inv.NotPayable)
 }
 
 func (d *debt) fields(c *pack.Coder) {

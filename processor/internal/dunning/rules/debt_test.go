@@ -25,7 +25,7 @@ func TestNoticesFollowTheDebt(t *testing.T) {
 		"nothing owed at the start": {"started 0; stopped not_eligible", ""},
 		"owed after all":            {"started 0; wait 5d; amount_changed 500; wait 1h; voided", "120 payment_failed $5.00"},
 		"updated to nothing":        {"started; stopped hard_decline; wait 1h; amount_changed 0 voided; wait 1h; recovered 10000", first},
-		"not payable":               {"started; wait 1h; not_payable; stopped not_eligible", first},
+		"not payable":               {"started; wait 1h; not_payable", first},
 		"a payment not announced":   {"started; wait 1h; claimed; wait 4d; recovered", first + "; 97 recovered"},
 		"a dispute":                 {"started; wait 1h; paid; wait 1h; reversed disputed", first + "; 1 recovered"},
 		"a refund overtakes":        {"started; wait 1h; reversed refunded; stopped refunded", first},

@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/recoup/recoup/processor/chain"
-	"github.com/recoup/recoup/processor/gateway"
 	"github.com/recoup/recoup/schemas"
 )
 
@@ -100,9 +99,6 @@ func FromInput(in *chain.Input) (Fact, bool) {
 	if c := in.Command; c != nil {
 		return Fact{Kind: closed, CustomerID: c.CustomerID, InvoiceID: c.InvoiceID, At: c.OccurredAt}, c.Order == chain.OrderStop
 	}
-	if r := in.Result; r != nil {
-		return Fact{Kind: closed, CustomerID: r.CustomerID, InvoiceID: r.InvoiceID}, r.Status == gateway.NotPayable && r.AttemptID != ""
-	}
 	e := in.Event
 	if e == nil {
 		return Fact{}, false
@@ -165,6 +161,9 @@ func isDebit(t schemas.MethodType) bool {
 }
 
 func kindOf(e *schemas.RecoveryEvent) Kind {
+	if e.Reason == schemas.ReasonNotEligible && e.Attempt > 0 {
+		return closed // the gateway calls the invoice not payable
+	}
 	switch e.Type {
 	case schemas.RecoveryIgnored:
 		if e.Reason == schemas.ReasonCancelled || e.Reason == schemas.ReasonAlreadyPaid && isDebit(e.MethodType) {

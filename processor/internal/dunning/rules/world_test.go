@@ -10,7 +10,6 @@ import (
 
 	"github.com/recoup/recoup/internal/files/yamlconf"
 	"github.com/recoup/recoup/processor/chain"
-	"github.com/recoup/recoup/processor/gateway"
 	"github.com/recoup/recoup/processor/internal/dunning/rules"
 	"github.com/recoup/recoup/schemas"
 )
@@ -125,9 +124,9 @@ func (w *world) do(step []string) {
 	case "resumed":
 		input(schemas.Input{Resumed: &schemas.SubscriptionResumed{Envelope: envelope, SubscriptionID: sub}})
 	case "not_payable":
-		w.apply(rules.FromInput(&chain.Input{Result: &chain.Result{
-			CustomerID: "cus", InvoiceID: "in", AttemptID: "att", Result: gateway.Result{Status: gateway.NotPayable},
-		}}))
+		w.apply(rules.FromOutput(schemas.Output{Recovery: &schemas.RecoveryEvent{
+			Header: w.header("recovery.stopped"), Reason: schemas.ReasonNotEligible, Attempt: 1,
+		}}, ""))
 	case "command":
 		w.apply(rules.FromInput(&chain.Input{Command: &chain.Command{Envelope: envelope, InvoiceID: "in", Order: chain.OrderStop}}))
 	case "status_cancelled":
