@@ -141,11 +141,10 @@ func (s *step) checkSettled(inv *invoice, g figure) {
 	switch c := inv.capture(); {
 	case inv.Voided:
 	case c != nil && !g.At.After(c.At):
-		known := slices.DeleteFunc(slices.Clone(inv.Figures), func(g figure) bool {
-			// A zero from after the attempt was sent is taken for the billing system's report of it.
-			return g.At.After(c.At) || g.Amount == 0 && g.Effect == replaces && !g.At.Before(c.SentAt.Truncate(time.Second))
-		})
+		known := slices.DeleteFunc(slices.Clone(inv.Figures), func(g figure) bool { return g.At.After(c.At) })
 		switch amount, _ := total(known); {
+		case g.Amount == 0 && amount == 0 && g.Effect == replaces && !g.At.Before(c.SentAt.Truncate(time.Second)):
+			s.overpaid(inv, schemas.ReasonVoided, zeroedMeanwhile)
 		case amount < c.Amount:
 			s.overpaid(inv, schemas.ReasonMoreThanOwed, inv.moreThanOwed(c.Amount, max(amount, 0)))
 		case amount > c.Amount && g.Effect == replaces && g.Amount > c.Amount:

@@ -9,7 +9,9 @@ import (
 )
 
 const (
-	capturedVoid      = "recoup captured the invoice's amount, and the invoice has been voided."
+	capturedVoid    = "recoup captured the invoice's amount, and the invoice has been voided."
+	zeroedMeanwhile = "The invoice's amount was set to zero while the attempt was under way. " +
+		"That may only have been a report of this charge, so check before you refund it."
 	capturedCancelled = "recoup captured the invoice's amount, and the subscription was cancelled before that was known."
 )
 
@@ -76,8 +78,7 @@ func (s *step) capturedAll(inv *invoice, a *attempt, p payment) {
 		overpaid(schemas.ReasonPossiblyPaidTwice, "The gateway reports a second attempt as captured.")
 	case inv.Voided && !elsewhere && inv.zeroed() && inv.statedSince(p.SentAt.Truncate(time.Second)):
 		s.recovered(inv, a, p.ChargeID)
-		overpaid(schemas.ReasonVoided, "The invoice's amount was set to zero while the attempt was under way. "+
-			"That may only have been a report of this charge, so check before you refund it.")
+		overpaid(schemas.ReasonVoided, zeroedMeanwhile)
 	case inv.Voided:
 		overpaid(schemas.ReasonVoided, capturedVoid)
 	case elsewhere:
