@@ -13,6 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/recoup/recoup/delaybuckets"
+	"github.com/recoup/recoup/internal/ingest/mapping"
 	"github.com/recoup/recoup/processor/gateway"
 	"github.com/recoup/recoup/processor/policy"
 	"github.com/recoup/recoup/schemas"
@@ -26,6 +27,8 @@ type Config struct {
 	// Roles are the stages that this process runs; none means all.
 	Roles []Role
 	Kafka Kafka
+	// Sources are topics of the user's own, with the rules that make events of their records. Give every process the same.
+	Sources []Source
 	// Gateway moves the money. The charger role needs it.
 	Gateway  gateway.Gateway
 	Limits   Limits
@@ -38,6 +41,13 @@ type Config struct {
 	// Metrics, if set, gets the recoup_* metrics.
 	Metrics prometheus.Registerer
 }
+
+type (
+	// Source is a topic of the user's own. docs/reference/mappings.md describes its settings.
+	Source = mapping.Source
+	// SourceRule makes one kind of event of some of a Source's records.
+	SourceRule = mapping.Rule
+)
 
 // Role is a stage that a process can run.
 type Role string
@@ -159,5 +169,6 @@ func (c Config) Validate() error {
 	require(l.Rate == 0 || l.Rate >= 0.1, "gateway.rate: use 0 for no limit, or at least 0.1 calls a second")
 	_, startErr := k.startAt()
 	_, err := policy.New(c.Policy)
-	return errors.Join(append(errs, startErr, err, c.Delivery.validate(), k.validateRegistry())...)
+	_, sourcesErr := mapping.Compile(c.Sources)
+	return errors.Join(append(errs, startErr, err, sourcesErr, c.Delivery.validate(), k.validateRegistry())...)
 }

@@ -229,4 +229,5 @@ const (
 	ReasonOtherCustomer    Reason = "other_customer"
 	ReasonParkedEvent      Reason = "parked_event"
 	ReasonMissingHistory   Reason = "missing_history"
+	ReasonShadow           Reason = "shadow"
 )

@@ -23,6 +23,7 @@ type File struct {
 	APIToken  string             `yaml:"api_token"`
 	Log       Log                `yaml:"log"`
 	Kafka     Kafka              `yaml:"kafka"`
+	Sources   []processor.Source `yaml:"sources"`
 	Gateway   Gateway            `yaml:"gateway"`
 	Policy    Policy             `yaml:"policy"`
 	Delivery  processor.Delivery `yaml:",inline"`
@@ -86,7 +87,7 @@ func (f *File) Locate(err error) error { return f.positions.Locate(err) }
 // Processor returns the pipeline's settings, without its gateway.
 func (f *File) Processor() processor.Config {
 	cfg := processor.Config{
-		DataDir: f.DataDir, Kafka: f.Kafka.Kafka, Limits: f.Gateway.Limits, Policy: f.Policy.Config, Delivery: f.Delivery,
+		DataDir: f.DataDir, Kafka: f.Kafka.Kafka, Sources: f.Sources, Limits: f.Gateway.Limits, Policy: f.Policy.Config, Delivery: f.Delivery,
 	}
 	// A provider that recoup only listens to does its own collecting.
 	if f.Providers != (provider.Section{}) && (!f.Policy.Enabled || !f.Gateway.MovesMoney()) {

@@ -11,7 +11,9 @@ import (
 // docs/reference/settings.md describes every key.
 type Config struct {
 	// Enabled allows charges. Without it statuses are published and nothing is retried, whatever the rules say.
-	Enabled  bool `yaml:"enabled"`
+	Enabled bool `yaml:"enabled"`
+	// Shadow only works out what recoup would have tried: there is no charge, status, webhook or notice, whatever Enabled says.
+	Shadow   bool `yaml:"shadow"`
 	Settings `yaml:",inline"`
 	Networks Networks `yaml:"networks"`
 	// BankDebits changes the limits of a scheme, by method type.
