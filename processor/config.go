@@ -163,6 +163,10 @@ func (c Config) Validate() error {
 		require(topicName.MatchString(name), "kafka.inputs.%s: %q is not a topic name", kind, name)
 		require(uses[name] <= 1, "kafka.inputs.%s: %s has another use; each kind of event needs a topic of its own", kind, name)
 	}
+	for i, source := range c.Sources {
+		require(uses[source.Topic] == 0, "sources[%d].topic: recoup has a topic of its own named %s; "+
+			"set kafka.topic_prefix, which renames recoup's topics and not yours", i, source.Topic)
+	}
 	l := c.Limits
 	require(l.Timeout > 0 && l.Timeout <= 5*time.Minute, "gateway.timeout: use more than 0s and at most 5m")
 	require(l.Concurrency >= 1 && l.Concurrency <= 10_000, "gateway.concurrency: use 1 to 10000")

@@ -12,6 +12,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/ingest/mapping"
 	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/processor/internal/blockage"
 	"github.com/recoup/recoup/processor/internal/holdback"
@@ -25,12 +26,14 @@ import (
 type Processor struct {
 	cfg      Config
 	policies *policy.Set
+	mappings mapping.Set
 	metrics  *metrics.Metrics
 	health   health
 	heldBack holdback.Board
 	stages   atomic.Pointer[[]namedStage]
 	// metaCache is set while Run has a client.
-	metaCache atomic.Pointer[meta.Cache]
+	metaCache      atomic.Pointer[meta.Cache]
+	claimedSources bool
 }
 
 // New checks cfg. It does not touch Kafka or the data folder.
@@ -46,7 +49,11 @@ func New(cfg Config) (*Processor, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Processor{cfg: cfg, policies: policies, metrics: metrics.New(cfg.Metrics)}
+	mappings, err := mapping.Compile(cfg.Sources)
+	if err != nil {
+		return nil, err
+	}
+	p := &Processor{cfg: cfg, policies: policies, mappings: mappings, metrics: metrics.New(cfg.Metrics)}
 	p.health = health{log: cfg.Log, brokers: cfg.Kafka.Brokers, up: p.metrics.KafkaUp}
 	return p, nil
 }
@@ -91,7 +98,7 @@ func (p *Processor) run(ctx context.Context, s *supervisor) error {
 	p.metaCache.Store(&meta.Cache{Admin: admin})
 	defer p.metaCache.Store(nil)
 	env := stage.Env{
-		Names: names, Buckets: p.buckets(), Admin: admin, Meta: p.meta(), Instance: instance,
+		Names: names, Sources: p.mappings, Buckets: p.buckets(), Admin: admin, Meta: p.meta(), Instance: instance,
 		Clock: p.cfg.Clock, Log: p.cfg.Log, Metrics: p.metrics, HeldBack: &p.heldBack, DiskFailed: s.failDisk,
 		Blockages: blockage.NewDesk(p.meta(), &p.heldBack, p.cfg.Log),
 	}
@@ -136,6 +143,12 @@ func (p *Processor) runPipeline(ctx context.Context, s *supervisor, client *kgo.
 	group.Go(func() {
 		if topic := built.book.AwaitChange(ctx); topic != "" {
 			p.cfg.Log.Error("a topic has been deleted or made again; stopping the stages to see what is lost", "topic", topic)
+			stop()
+		}
+	})
+	group.Go(func() {
+		if p.awaitOtherSources(ctx) == nil {
+			p.cfg.Log.Error("stopping the stages", "cause", errOtherSources)
 			stop()
 		}
 	})

@@ -168,7 +168,18 @@ func (r *restoration) rewind(ctx context.Context) error {
 			return err
 		}
 	}
-	return r.place(ctx, wire.IntakeGroup, r.names.Of(topics.Inputs), func(int32) bool { return false })
+	for _, topic := range append(r.mappings.Topics(), r.names.Of(topics.Inputs)) {
+		if err := r.place(ctx, wire.IntakeGroup, topic, func(int32) bool { return false }); err != nil {
+			return err
+		}
+	}
+	// The sources are read for all but failures, as after a change of their rules.
+	for _, topic := range r.mappings.Topics() {
+		if err := r.place(ctx, wire.HistoryGroupOf(r.mappings.Digest()), topic, func(int32) bool { return true }); err != nil {
+			return err
+		}
+	}
+	return meta.Put(ctx, r.meta(), meta.SourcesReadKey, "")
 }
 
 // place puts a group at the start of the partitions that it is to read again. Where its offset of another has expired, it
@@ -179,7 +190,7 @@ func (r *restoration) place(ctx context.Context, group, topic string, again func
 	if err != nil {
 		return err
 	}
-	committed, err := bookmarks.Committed(ctx, r.admin, group)
+	committed, err := kafkaio.Committed(ctx, r.admin, group)
 	if err != nil {
 		return err
 	}

@@ -73,6 +73,9 @@ func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err 
 		return pl, err
 	}
 
+	if err := p.claimSources(ctx); err != nil {
+		return pl, err
+	}
 	startAt, _ := cfg.Kafka.startAt() // New has checked it
 	if pl.book, err = bookmarks.Open(ctx, env, startAt); err != nil {
 		return pl, err
@@ -83,9 +86,9 @@ func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err 
 	machine := chain.New(p.policies, cfg.Limits.Timeout)
 	ahead := lookout.New(env, machine, cfg.Kafka.IgnoreOpenTransactions)
 	if cfg.has(Intake) {
-		history := intake.NewHistory(env, pl.book)
+		history := intake.NewHistory(env, pl.book, p.contactSink(env))
 		pl.add("reader of the history", history)
-		pl.add("intake", intake.New(guarded, history, p.contactSink(env), ahead.CatchingUp))
+		pl.add("intake", intake.New(guarded, history, ahead.CatchingUp))
 	}
 	if cfg.has(Decider) || cfg.has(Charger) {
 		pl.add("lookout", ahead)

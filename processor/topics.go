@@ -25,7 +25,11 @@ func (p *Processor) buckets() *delaybuckets.Buckets {
 
 // Topics returns every topic that the configuration needs.
 func (p *Processor) Topics() []topics.Spec {
-	return append(p.cfg.Kafka.Names().Specs(p.buckets()), p.deliverySpecs()...)
+	specs := append(p.cfg.Kafka.Names().Specs(p.buckets()), p.deliverySpecs()...)
+	for _, topic := range p.mappings.Topics() {
+		specs = append(specs, topics.Spec{Name: topic, Input: true, Foreign: true})
+	}
+	return specs
 }
 
 // CreateTopics creates the missing topics, as Run does, and returns their names.

@@ -45,7 +45,7 @@ func Check(ctx context.Context, admin *kadm.Client, specs []Spec) ([]Problem, er
 			continue
 		case !meta.Topics.Has(spec.Name) && spec.Foreign:
 			problems = append(problems, Problem{Topic: spec.Name, Unsafe: true, Text: "it does not exist, or may not " +
-				"be described; a renamed input topic is never created, so check its name under kafka.inputs"})
+				"be described; a source or a renamed input topic is never created, so check its name under sources or kafka.inputs"})
 			continue
 		case !meta.Topics.Has(spec.Name):
 			problems = append(problems, Problem{

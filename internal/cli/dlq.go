@@ -13,10 +13,14 @@ import (
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
+	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/ingest/mapping"
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
+	"github.com/recoup/recoup/internal/record/codec"
 	"github.com/recoup/recoup/internal/record/deadletter"
+	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )
 
@@ -113,6 +117,7 @@ func (a *app) dlqRedrive() *cobra.Command {
 		Use:   "redrive [ID...]",
 		Short: "Send dead letters back to their topics",
 		Long: "Send dead letters back to their topics, once an upgrade or a setting has made them readable.\n" +
+			"A source is never written to: its record is mapped, and the event goes to recoup's own input topic.\n" +
 			"One that is still invalid is reported and left. Redriving twice is safe: a repeated event changes nothing.",
 	}
 	all := cmd.Flags().Bool("all", false, "redrive every dead letter")
@@ -125,37 +130,60 @@ func (a *app) dlqRedrive() *cobra.Command {
 	return cmd
 }
 
+// mapped returns a source's record as an event for one of recoup's own topics.
+func mapped(ctx context.Context, c *cluster, mappings mapping.Set, reader *codec.Codec, r *kgo.Record) (*kgo.Record, error) {
+	event, err := mappings.Read(ctx, reader, "", r)
+	if err != nil {
+		return nil, err
+	}
+	if !slices.Contains(schemas.Kinds(), event.Kind()) {
+		if err := c.names.FindInputs(ctx, c.admin, kadm.OpWrite); err != nil {
+			return nil, err
+		}
+	}
+	value, err := schemas.EncodeAnyInput(event, schemas.JSON)
+	return &kgo.Record{Topic: c.names.Input(event.Kind()), Key: []byte(event.Envelope().CustomerID), Value: value}, err
+}
+
 func (a *app) redrive(ctx context.Context, c *cluster, ids []string) error {
 	reader, err := c.file.Kafka.Reader(ctx)
 	if err != nil {
 		return err
 	}
-	sent, left := 0, 0
+	mappings, sent, left := c.file.Mappings(), 0, 0
 	err = eachLetter(ctx, c, ids, func(l deadletter.Letter) error {
 		var fault error
-		kind, isInput := inputKind(c.names, l.Topic)
+		record := l.Original
+		kind, isInput := topicKind(c.names, mappings, l.Topic)
 		switch {
 		case !isInput:
 			fault = fmt.Errorf("%s is not an input topic", l.Topic)
 		case l.Truncated:
 			fault = errors.New("it was too large to keep whole")
+		case slices.Contains(mappings.Topics(), l.Topic):
+			record, fault = mapped(ctx, c, mappings, reader, l.Original)
+		case l.Topic != c.names.Input(kind):
+			fault = fmt.Errorf("%s is no longer a source or an input topic", l.Topic)
 		default:
-			_, fault = reader.DecodeInput(ctx, kind, l.Original)
+			_, fault = mappings.Read(ctx, reader, kind, l.Original)
 		}
-		if fault != nil {
+		if mapping.PassedOver(fault) {
+			fmt.Fprintf(a.Err, "%s needs no redrive: %v\n", l.ID, fault)
+			return nil
+		} else if fault != nil {
 			left++
 			fmt.Fprintf(a.Err, "%s is left: %v\n", l.ID, fault)
 			return nil
 		}
-		if err := c.client.ProduceSync(ctx, l.Original).FirstErr(); err != nil {
-			return fmt.Errorf("send %s to %s: %w", l.ID, l.Topic, err)
+		if err := c.client.ProduceSync(ctx, record).FirstErr(); err != nil {
+			return fmt.Errorf("send %s to %s: %w", l.ID, record.Topic, err)
 		}
 		sent++
 		return nil
 	})
 	fmt.Fprintf(a.Out, "sent %s back\n", plural(sent, "dead letter"))
 	if err == nil && left > 0 {
-		err = fmt.Errorf("%s still cannot be used; correct the output of `recoup dlq show --raw ID`, and pass it to `recoup send`", plural(left, "dead letter"))
+		err = fmt.Errorf("%s still cannot be used; correct the rules of a source, or the output of `recoup dlq show --raw ID`, and pass it to `recoup send`", plural(left, "dead letter"))
 	}
 	return err
 }

@@ -33,7 +33,7 @@ func (a *app) parkCommand() *cobra.Command {
 		return a.withCluster(cmd.Context(), func(c *cluster) error {
 			ctx, cancel := context.WithTimeout(cmd.Context(), time.Minute)
 			defer cancel()
-			deployment := &control.Cluster{Admin: c.admin, Options: c.options, Names: c.names}
+			deployment := &control.Cluster{Admin: c.admin, Options: c.options, Names: c.names, Sources: c.file.Mappings().Topics()}
 			isEvent := deployment.CarriesEvents(at.Topic)
 			if err := deployment.Park(ctx, at, isEvent && !*keepCharging, time.Now()); err != nil {
 				return err

@@ -6,25 +6,29 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/ingest/mapping"
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/internal/record/codec"
 	"github.com/recoup/recoup/internal/record/deadletter"
 	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/chain"
+	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )
 
 func (a *app) tailCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:       "tail TOPIC",
-		Short:     "Print any recoup topic as JSON lines",
-		Long:      "Print a topic's committed records as JSON lines, from its start. The prefix may be left out of its name.",
+		Use:   "tail TOPIC",
+		Short: "Print any recoup topic as JSON lines",
+		Long: "Print a topic's committed records as JSON lines, from its start. The prefix may be left out of its name.\n" +
+			"Of a source, it prints the events that the rules make, and the faults.",
 		Args:      cobra.ExactArgs(1),
 		ValidArgs: []string{topics.Inputs, topics.Status, topics.StatusLatest, topics.Events, topics.DeadLetters},
 	}
@@ -48,8 +52,10 @@ func (a *app) tail(ctx context.Context, c *cluster, name string, follow bool) er
 	if err != nil {
 		return fmt.Errorf("list the topics: %w", err)
 	}
-	topic := c.names.Of(name)
-	if !existing.Has(topic) && strings.HasPrefix(name, c.names.Prefix) && existing.Has(name) {
+	topic, mappings := c.names.Of(name), c.file.Mappings()
+	if slices.Contains(mappings.Topics(), name) {
+		topic = name
+	} else if !existing.Has(topic) && strings.HasPrefix(name, c.names.Prefix) && existing.Has(name) {
 		topic = name
 	} else if _, isInput := inputKind(c.names, name); isInput && !existing.Has(topic) {
 		topic = name
@@ -73,8 +79,10 @@ func (a *app) tail(ctx context.Context, c *cluster, name string, follow bool) er
 	out := bufio.NewWriter(a.Out)
 	return kafkaio.Scan(ctx, c.options, topic, spans, func(records []*kgo.Record) error {
 		for _, r := range records {
-			line, err := render(ctx, c.names, reader, r)
-			if errors.Is(err, codec.ErrUnavailable) {
+			line, err := render(ctx, c.names, mappings, reader, r)
+			if mapping.PassedOver(err) {
+				continue
+			} else if errors.Is(err, codec.ErrUnavailable) {
 				return err
 			} else if err != nil {
 				line, _ = json.Marshal(unreadable{r.Partition, r.Offset, err.Error(), newPayload(r)})
@@ -92,10 +100,18 @@ type unreadable struct {
 	payload
 }
 
+// topicKind is inputKind for a record's topic, which may be a source that has the plain name of one of recoup's.
+func topicKind(names topics.Names, mappings mapping.Set, topic string) (schemas.Kind, bool) {
+	if slices.Contains(mappings.Topics(), topic) {
+		return "", true
+	}
+	return inputKind(names, topic)
+}
+
 // render returns one record as one line of JSON.
-func render(ctx context.Context, names topics.Names, reader *codec.Codec, r *kgo.Record) ([]byte, error) {
-	if kind, ok := inputKind(names, r.Topic); ok {
-		in, err := reader.DecodeInput(ctx, kind, r)
+func render(ctx context.Context, names topics.Names, mappings mapping.Set, reader *codec.Codec, r *kgo.Record) ([]byte, error) {
+	if kind, ok := topicKind(names, mappings, r.Topic); ok {
+		in, err := mappings.Read(ctx, reader, kind, r)
 		if err != nil {
 			return nil, err
 		}

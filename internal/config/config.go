@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/recoup/recoup/internal/files/yamlconf"
+	"github.com/recoup/recoup/internal/ingest/mapping"
 	"github.com/recoup/recoup/internal/provider"
 	"github.com/recoup/recoup/processor"
 )
@@ -94,6 +95,12 @@ func (f *File) Processor() processor.Config {
 		cfg.Delivery.Dunning.CollectedElsewhere = true
 	}
 	return cfg
+}
+
+// Mappings returns the compiled sources.
+func (f *File) Mappings() mapping.Set {
+	set, _ := mapping.Compile(f.Sources) // Load has checked them
+	return set
 }
 
 // Embedded reports whether the broker runs inside the process.

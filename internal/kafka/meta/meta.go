@@ -21,6 +21,15 @@ const (
 	PauseKey  = "pause"
 )
 
+// The keys about the sources. Each has a digest of their rules, which is empty for none.
+const (
+	// SourcesKey has that of the latest process to start. Processes look at it every SourcesPoll.
+	SourcesKey  = "sources"
+	SourcesPoll = 2 * time.Second
+	// SourcesReadKey has that under which the sources' history is in the inbox.
+	SourcesReadKey = "sources.read"
+)
+
 // StopKey has the latest Stop.
 const StopKey = "stop"
 

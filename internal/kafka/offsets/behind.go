@@ -2,26 +2,23 @@ package offsets
 
 import (
 	"context"
-	"errors"
-	"fmt"
 
 	"github.com/twmb/franz-go/pkg/kadm"
-	"github.com/twmb/franz-go/pkg/kerr"
 
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
 )
 
 // Behind counts the offsets within bounds that a group has yet to commit. Transaction markers take offsets too.
 func Behind(ctx context.Context, admin *kadm.Client, group string, start Start, bounds map[string]map[int32]kafkaio.Bounds) (int64, error) {
-	committed, err := admin.FetchOffsets(ctx, group)
-	if err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
-		return 0, fmt.Errorf("read the offsets of %s: %w", group, err)
+	committed, err := kafkaio.Committed(ctx, admin, group)
+	if err != nil {
+		return 0, err
 	}
 	var behind int64
 	for topic, partitions := range bounds {
 		for id, b := range partitions {
 			position := start.Offset(topic, id)
-			if c, ok := committed.Lookup(topic, id); ok && c.Err == nil && c.At >= 0 {
+			if c, ok := committed.Lookup(topic, id); ok && c.At >= 0 {
 				position = c.At
 			}
 			behind += max(0, b.End-max(position, b.Start))

@@ -66,7 +66,8 @@ func (s *session) commit(a *Assignment, tx *Tx) error {
 			err = fmt.Errorf("%d records took too long, as under a quota, so fewer will be tried: %w", len(tx.records), err)
 		}
 	} else if len(moved) > 0 {
-		err = s.commitOffsets(a, moved)
+		// Without a rest, a busy topic of records that give no output would have a commit for every round trip.
+		err, s.restUntil = s.commitOffsets(a, moved), time.Now().Add(s.cfg.Rest)
 	}
 	if err != nil {
 		return err

@@ -3,14 +3,12 @@ package control
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
-	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"golang.org/x/sync/errgroup"
 
@@ -51,9 +49,9 @@ func (c *Cluster) Buckets(ctx context.Context) ([]Bucket, error) {
 	if len(names) == 0 {
 		return nil, ErrNotStarted
 	}
-	committed, err := c.Admin.FetchOffsets(ctx, c.Names.Prefix+wire.BucketsGroup)
-	if err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
-		return nil, fmt.Errorf("read the bucket mover's offsets: %w", err)
+	committed, err := kafkaio.Committed(ctx, c.Admin, c.Names.Prefix+wire.BucketsGroup)
+	if err != nil {
+		return nil, err
 	}
 	bounds, err := kafkaio.ListBounds(ctx, c.Admin, names...)
 	if err != nil {

@@ -32,6 +32,8 @@ type Cluster struct {
 	// Options are for the further clients that reading and writing need.
 	Options []kgo.Opt
 	Names   topics.Names
+	// Sources are the user's own input topics. Only Park needs them.
+	Sources []string
 
 	mu    sync.Mutex
 	known facts

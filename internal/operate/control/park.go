@@ -20,7 +20,7 @@ import (
 
 // CarriesEvents reports whether a record of a topic may be an event that forbids a charge.
 func (c *Cluster) CarriesEvents(topic string) bool {
-	return topic == c.Names.Of(topics.Inbox) || topic == c.Names.Of(topics.Inputs) ||
+	return topic == c.Names.Of(topics.Inbox) || topic == c.Names.Of(topics.Inputs) || slices.Contains(c.Sources, topic) ||
 		slices.ContainsFunc(schemas.Kinds(), func(kind schemas.Kind) bool { return topic == c.Names.Input(kind) })
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kerr"
 
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/internal/record/wire"
 )
@@ -49,9 +50,9 @@ func (c *Cluster) findBlocked(ctx context.Context, f facts, t *Trouble) error {
 	}
 	charging := []string{c.Names.Prefix + wire.IntakeGroup, c.Names.Prefix + wire.DeciderGroup, c.Names.Prefix + wire.ChargerGroup}
 	for _, group := range slices.Sorted(maps.Keys(byGroup)) {
-		committed, err := c.Admin.FetchOffsets(ctx, group)
-		if err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
-			return fmt.Errorf("read the offsets of %s: %w", group, err)
+		committed, err := kafkaio.Committed(ctx, c.Admin, group)
+		if err != nil {
+			return err
 		}
 		for _, b := range byGroup[group] {
 			if at, ok := committed.Lookup(b.Topic, b.Partition); ok && at.At > b.Offset {

@@ -8,3 +8,11 @@ const (
 	BucketsGroup = "recoup.buckets"
 	ChargerGroup = "recoup.charger"
 )
+
+// HistoryGroupOf gives each set of rules a group of its own, so that it reads the sources from their start.
+func HistoryGroupOf(digest string) string {
+	if digest == "" {
+		return HistoryGroup
+	}
+	return HistoryGroup + "." + digest
+}

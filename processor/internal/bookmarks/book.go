@@ -46,14 +46,13 @@ func Open(ctx context.Context, env stage.Env, at StartAt) (_ *Book, err error) {
 		err = fmt.Errorf("%s has just been replaced", env.Names.Of(topics.State))
 	}
 	if err == nil && b.facts.first == nil {
-		if err = b.recordFirst(ctx, at); err == nil {
-			b.facts, err = readFacts(ctx, b.meta)
-		}
+		err = b.recordFirst(ctx, at)
+	}
+	if err == nil && len(b.addedSources()) > 0 {
+		err = b.recordAdded(ctx, at)
 	}
 	if err != nil {
 		return nil, err
-	} else if b.facts.first == nil {
-		return nil, errors.New("the record of the first start cannot be read yet")
 	}
 	return b, b.placeGroups(ctx)
 }
@@ -70,7 +69,7 @@ func (b *Book) places(ctx context.Context) (map[string][]txloop.Place, error) {
 		b.env.Names.Prefix + wire.IntakeGroup:  slices.Collect(maps.Keys(b.env.InputTopics())),
 		b.env.Names.Prefix + wire.DeciderGroup: {b.env.Names.Of(topics.Inbox)},
 	} {
-		offsets, err := Committed(ctx, b.env.Admin, group)
+		offsets, err := kafkaio.Committed(ctx, b.env.Admin, group)
 		if err != nil {
 			return nil, err
 		}

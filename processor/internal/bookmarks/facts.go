@@ -9,13 +9,11 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/recoup/recoup/internal/base/sleep"
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/internal/kafka/meta"
 )
@@ -57,8 +55,9 @@ type facts struct {
 	state     *State
 	first     *First
 	// ordered says that the first start's closing events are in the inbox.
-	ordered bool
-	reached map[string]reach
+	ordered     bool
+	sourcesRead string
+	reached     map[string]reach
 }
 
 func readFacts(ctx context.Context, t meta.Topic) (facts, error) {
@@ -82,9 +81,18 @@ func (f *facts) apply(key string, value []byte) error {
 	case key == stateKey:
 		f.state = &State{}
 		return json.Unmarshal(value, f.state)
-	case strings.HasPrefix(key, firstPrefix) && f.first == nil:
-		f.first = &First{}
-		return json.Unmarshal(value, f.first)
+	case key == meta.SourcesReadKey:
+		return json.Unmarshal(value, &f.sourcesRead)
+	case strings.HasPrefix(key, firstPrefix):
+		first := First{Topics: map[string]History{}}
+		if err := json.Unmarshal(value, &first); err != nil {
+			return err
+		}
+		if f.first == nil {
+			f.first = &first
+		} else if first.Added {
+			f.first.add(first)
+		}
 	case isReach:
 		r := reach{Offsets: map[int32]int64{}}
 		if err := json.Unmarshal(value, &r); err != nil {
@@ -99,22 +107,6 @@ func (f *facts) apply(key string, value []byte) error {
 		f.reached[topic] = r
 	}
 	return nil
-}
-
-// Committed returns a group's offsets, which are none if the group is unknown.
-func Committed(ctx context.Context, admin *kadm.Client, group string) (kadm.OffsetResponses, error) {
-	offsets, err := admin.FetchOffsets(ctx, group)
-	// A new cluster makes its topic of offsets only when it is first asked, and the client soon gives up.
-	for tries := 0; kerr.IsRetriable(err) && tries < 120 && sleep.For(ctx, 250*time.Millisecond) == nil; tries++ {
-		offsets, err = admin.FetchOffsets(ctx, group)
-	}
-	if err == nil {
-		err = offsets.Error()
-	}
-	if err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
-		return nil, fmt.Errorf("read the offsets of %s: %w", group, err)
-	}
-	return offsets, nil
 }
 
 // ErrRunning means that a group has members, and so takes no offsets from anyone else.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -23,6 +24,19 @@ type First struct {
 	Topics map[string]History `json:"topics,omitempty"`
 	// Horizon is the time before which retention may have deleted closing events. It is zero if it had deleted none.
 	Horizon time.Time `json:"horizon,omitzero"`
+	// Added marks a later record, of sources that have been added. Its topics join the first one's.
+	Added bool `json:"added,omitempty"`
+}
+
+func (f *First) add(later First) {
+	for topic, h := range later.Topics {
+		if _, has := f.Topics[topic]; has {
+			continue
+		}
+		if f.Topics[topic] = h; later.Horizon.After(f.Horizon) {
+			f.Horizon = later.Horizon
+		}
+	}
 }
 
 // History is one topic's.
@@ -49,22 +63,47 @@ type StartAt struct {
 
 // recordFirst writes this process's view of the first start, which counts unless another's got in before it.
 func (b *Book) recordFirst(ctx context.Context, at StartAt) error {
-	intake, err := Committed(ctx, b.env.Admin, b.env.Names.Prefix+wire.IntakeGroup)
+	intake, err := kafkaio.Committed(ctx, b.env.Admin, b.env.Names.Prefix+wire.IntakeGroup)
 	if err != nil {
 		return err
 	}
 	var first First
 	if names := b.env.Names; !advanced(intake) && !written(b.bounds[names.Of(topics.Inbox)]) && !written(b.bounds[names.Of(topics.State)]) {
-		if first, err = b.survey(ctx, at); err != nil {
+		if first, err = b.survey(ctx, at, slices.Collect(maps.Keys(b.env.InputTopics()))); err != nil {
 			return err
 		}
 	}
-	return meta.Put(ctx, b.meta, firstPrefix+rand.Text()[:8], first)
+	return b.record(ctx, first)
 }
 
-func (b *Book) survey(ctx context.Context, at StartAt) (First, error) {
+// addedSources lists those that the deployment has never read.
+func (b *Book) addedSources() []string {
+	return slices.DeleteFunc(b.env.Sources.Topics(), func(topic string) bool { _, has := b.facts.first.Topics[topic]; return has })
+}
+
+// recordAdded gives them a first start of their own.
+func (b *Book) recordAdded(ctx context.Context, at StartAt) error {
+	added, err := b.survey(ctx, at, b.addedSources())
+	if err != nil {
+		return err
+	}
+	added.Added = true
+	return b.record(ctx, added)
+}
+
+// record reads the facts again, to learn whose record counts.
+func (b *Book) record(ctx context.Context, first First) (err error) {
+	if err := meta.Put(ctx, b.meta, firstPrefix+rand.Text()[:8], first); err != nil {
+		return err
+	}
+	if b.facts, err = readFacts(ctx, b.meta); err == nil && (b.facts.first == nil || first.Added && len(b.addedSources()) > 0) {
+		err = errors.New("the record of the first start cannot be read yet")
+	}
+	return err
+}
+
+func (b *Book) survey(ctx context.Context, at StartAt, names []string) (First, error) {
 	kinds := b.env.InputTopics()
-	names := slices.Collect(maps.Keys(kinds))
 	// What lies behind an open transaction is no history: waiting for it could take any time.
 	ends, err := kafkaio.ListStableEnds(ctx, b.env.Admin, names...)
 	if err != nil {
@@ -79,14 +118,15 @@ func (b *Book) survey(ctx context.Context, at StartAt) (First, error) {
 		}
 	}
 	first := First{Topics: map[string]History{}}
-	for topic, kind := range kinds {
+	for _, topic := range names {
+		kind := kinds[topic]
 		h := History{ID: b.id(topic), Partitions: map[int32]Span{}}
 		for id, bounds := range b.bounds[topic] {
 			span := Span{Start: bounds.Start, End: max(bounds.Start, ends[topic][id].Offset)}
 			if kind == schemas.KindPaymentFailed || kind == "" {
 				span.Failures = min(taken[topic][id].Offset, span.End)
 			}
-			if kind == schemas.KindPaymentFailed {
+			if b.env.OnlyFailures(topic) {
 				span.Start = max(span.Start, span.Failures)
 			}
 			h.Partitions[id] = span
@@ -94,7 +134,7 @@ func (b *Book) survey(ctx context.Context, at StartAt) (First, error) {
 		first.Topics[topic] = h
 	}
 	for _, topic := range b.env.ClosingTopics() {
-		if !trimmed(b.bounds[topic]) {
+		if !slices.Contains(names, topic) || !trimmed(b.bounds[topic]) {
 			continue
 		}
 		oldest, err := b.listAfter(ctx, time.UnixMilli(0), topic)
@@ -140,8 +180,13 @@ func horizon(partitions map[int32]kafkaio.Bounds, oldest map[int32]kadm.ListedOf
 // Ordered reports whether the first start's closing events were known to be in the inbox when the book was opened.
 func (b *Book) Ordered() bool { return b.facts.ordered }
 
-// SetOrdered records that they are.
-func (b *Book) SetOrdered(ctx context.Context) error { return meta.Put(ctx, b.meta, orderedKey, true) }
+// SourcesRead is the digest of the rules under which the sources' history was in the inbox then.
+func (b *Book) SourcesRead() string { return b.facts.sourcesRead }
+
+// SetOrdered records that both are there, under this process's rules.
+func (b *Book) SetOrdered(ctx context.Context) error {
+	return meta.PutAll(ctx, b.meta, meta.Entry{Key: orderedKey, Value: true}, meta.Entry{Key: meta.SourcesReadKey, Value: b.env.Sources.Digest()})
+}
 
 // First leaves out the topics that are no longer read, or have been made again.
 func (b *Book) First() First {

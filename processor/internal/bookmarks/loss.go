@@ -9,7 +9,6 @@ import (
 
 	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/internal/kafka/txloop"
-	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )
 
@@ -110,7 +109,7 @@ func (b *Book) report(losses map[string]loss) string {
 	advice := "Publish the events of that time again"
 	for _, topic := range slices.Sorted(maps.Keys(losses)) {
 		text := topic + " " + string(losses[topic])
-		if topic == b.env.Names.Input(schemas.KindPaymentFailed) {
+		if b.env.OnlyFailures(topic) {
 			b.env.Log.Error(text + "; publish the failures of that time again")
 			continue
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/topics"
@@ -71,7 +72,7 @@ func FindLostState(ctx context.Context, t meta.Topic, admin *kadm.Client) (*Lost
 type signs struct{ read, decided bool }
 
 func readSigns(ctx context.Context, names topics.Names, admin *kadm.Client) (signs, error) {
-	intake, err := Committed(ctx, admin, names.Prefix+wire.IntakeGroup)
+	intake, err := kafkaio.Committed(ctx, admin, names.Prefix+wire.IntakeGroup)
 	if err != nil {
 		return signs{}, err
 	}
@@ -79,7 +80,7 @@ func readSigns(ctx context.Context, names topics.Names, admin *kadm.Client) (sig
 	if err != nil || !written(inbox) && !advanced(intake) {
 		return signs{}, err
 	}
-	decider, err := Committed(ctx, admin, names.Prefix+wire.DeciderGroup)
+	decider, err := kafkaio.Committed(ctx, admin, names.Prefix+wire.DeciderGroup)
 	if err != nil {
 		return signs{}, err
 	}

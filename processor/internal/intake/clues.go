@@ -15,6 +15,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/ingest/mapping"
 	"github.com/recoup/recoup/internal/record/codec"
 	"github.com/recoup/recoup/schemas"
 )
@@ -29,6 +30,8 @@ type clues struct {
 	subscriptionSlot bool
 	// key is the record's, if that could be an id.
 	key string
+	// guessKey is the key of a source's record, which may be any sort of id.
+	guessKey string
 	// texts has the strings of Avro whose layout is not recoup's.
 	texts []string
 }
@@ -51,6 +54,25 @@ func readClues(topic schemas.Kind, r *kgo.Record, reason error) *clues {
 		c.readAvro(topic, body)
 	}
 	return c
+}
+
+// mappedClues takes the ids that a rule could map. The record's own names and key may mean anything, so they count only
+// where it mapped none.
+func mappedClues(s mapping.Suspect, raw clues) *clues {
+	one := func(id string) []string {
+		return slices.DeleteFunc([]string{asID(id)}, func(id string) bool { return id == "" })
+	}
+	c := clues{invoices: one(s.InvoiceID), subscriptions: one(s.SubscriptionID), customers: one(s.CustomerID)}
+	if len(c.invoices)+len(c.subscriptions)+len(c.customers) == 0 {
+		c = clues{invoices: raw.invoices, subscriptions: raw.subscriptions, customers: raw.customers}
+	}
+	if len(c.invoices)+len(c.subscriptions)+len(c.customers) == 0 {
+		c.texts, c.guessKey = raw.texts, raw.key
+	}
+	if plausible(s.At) {
+		c.at = s.At.UTC().Truncate(time.Millisecond)
+	}
+	return &c
 }
 
 // field finds a name and its value in JSON that may be broken, or in what looks like it. A value that is cut short does

@@ -1,6 +1,7 @@
 package intake
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -9,7 +10,9 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/ingest/mapping"
 	"github.com/recoup/recoup/processor/chain"
+	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/schemas"
 )
 
@@ -24,8 +27,11 @@ func Doubts(kind schemas.Kind, r *kgo.Record, reason error) []chain.Doubt {
 // doubts also reports whether the record may be a closing event whose chains are not known. With needsCustomer, the
 // other ids do not show whose they are.
 func doubts(topic schemas.Kind, r *kgo.Record, reason error, needsCustomer bool) (all []chain.Doubt, unplaced bool) {
-	c := readClues(topic, r, reason)
-	for _, kind := range c.kinds(topic, reason) {
+	for _, s := range suspects(topic, r, reason) {
+		c, kind := s.clues, s.kind
+		if kind == schemas.KindSubscriptionResumed || kind == schemas.KindContactUpdated {
+			continue // it cannot end, lower or redirect a charge
+		}
 		d := chain.Doubt{Kind: kind, At: c.at, Record: fmt.Sprintf("%s/%d@%d", r.Topic, r.Partition, r.Offset)}
 		// A failure's own time is how its corrected copy is known, so nothing may stand in for it.
 		if d.At.IsZero() && kind != schemas.KindPaymentFailed && plausible(r.Timestamp) {
@@ -35,15 +41,36 @@ func doubts(topic schemas.Kind, r *kgo.Record, reason error, needsCustomer bool)
 		if len(found) == 0 && kind != schemas.KindPaymentFailed {
 			found, unplaced = c.guess(d), unplaced || !aboutMethod(kind)
 		}
-		unplaced = unplaced || needsCustomer && len(c.customers) == 0 && (kind == "" || closes(kind))
+		unplaced = unplaced || needsCustomer && len(c.customers) == 0 && (kind == "" || stage.Closes(kind))
 		all = append(all, found...)
 	}
 	return all, unplaced
 }
 
-// kinds lists what the record may be, of the events that can end, lower or redirect a charge. The empty kind is any.
+// suspect is a kind of event that a record may be. The empty kind is any.
+type suspect struct {
+	kind  schemas.Kind
+	clues *clues
+}
+
+// suspects goes by what a mapping could still make of the record, and otherwise by its bytes.
+func suspects(topic schemas.Kind, r *kgo.Record, reason error) (all []suspect) {
+	raw := readClues(topic, r, reason)
+	if fault, ok := errors.AsType[*mapping.Fault](reason); ok && len(fault.Suspects) > 0 {
+		for _, s := range fault.Suspects {
+			all = append(all, suspect{s.Kind, mappedClues(s, *raw)})
+		}
+		return all
+	}
+	for _, kind := range raw.kinds(topic, reason) {
+		all = append(all, suspect{kind, raw})
+	}
+	return all
+}
+
+// kinds lists what the record may be.
 func (c *clues) kinds(topic schemas.Kind, reason error) (kinds []schemas.Kind) {
-	if wrong, ok := errors.AsType[*schemas.WrongKindError](reason); ok && !closes(wrong.Named) && closes(topic) {
+	if wrong, ok := errors.AsType[*schemas.WrongKindError](reason); ok && !stage.Closes(wrong.Named) && stage.Closes(topic) {
 		return nil // it says plainly that it closes nothing
 	}
 	if topic != "" {
@@ -57,12 +84,8 @@ func (c *clues) kinds(topic schemas.Kind, reason error) (kinds []schemas.Kind) {
 	if len(kinds) == 0 {
 		return []schemas.Kind{""}
 	}
-	return slices.DeleteFunc(kinds, func(kind schemas.Kind) bool {
-		return kind == schemas.KindSubscriptionResumed || kind == schemas.KindContactUpdated
-	})
+	return kinds
 }
-
-func closes(kind schemas.Kind) bool { return aboutSubscription(kind) || aboutInvoice(kind) }
 
 func aboutSubscription(kind schemas.Kind) bool {
 	return kind == schemas.KindSubscriptionCancelled || kind == schemas.KindSubscriptionPaused
@@ -100,8 +123,7 @@ func (c *clues) narrowest(d chain.Doubt) []chain.Doubt {
 
 // guess tries the key, and the texts of a record whose layout is not known, as ids. A wrong guess matches nothing.
 func (c *clues) guess(d chain.Doubt) (all []chain.Doubt) {
-	if c.key != "" {
-		key := []string{c.key}
+	if key := []string{cmp.Or(c.key, c.guessKey)}; key[0] != "" {
 		all = slices.Concat(ofInvoices(d, key), ofSubscriptions(d, key), ofCustomers(d, key))
 	}
 	if aboutInvoice(d.Kind) {

@@ -2,53 +2,70 @@ package intake
 
 import (
 	"context"
-	"errors"
 	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/recoup/recoup/internal/base/sleep"
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
+	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/internal/kafka/offsets"
 	"github.com/recoup/recoup/internal/kafka/txloop"
-	"github.com/recoup/recoup/internal/record/codec"
+	"github.com/recoup/recoup/internal/record/nearmiss"
 	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/internal/bookmarks"
 	"github.com/recoup/recoup/processor/internal/holdback"
 	"github.com/recoup/recoup/processor/internal/stage"
 	"github.com/recoup/recoup/schemas"
-	"github.com/recoup/recoup/topics"
 )
 
 // History keeps every failure waiting until all else that the first start found is in the inbox, so that no chain opens
 // for a debt that is over. It goes by committed offsets, which all processes see and a crash keeps.
 //
-// recovery.inputs has both sorts in one log. A group of its own reads that history first and passes on all but the
-// failures. Intake then reads it whole, since a repeat changes nothing.
+// recovery.inputs and the sources have both sorts in one log. A group of its own reads that history first and passes on
+// all but the failures. Intake then reads it whole, since a repeat changes nothing. The sources are read so again whenever
+// their rules change, since a new rule may find cancellations among the records that were passed over.
 type History struct {
-	env     stage.Env
-	book    *bookmarks.Book
-	first   bookmarks.First
-	ordered atomic.Bool
+	env        stage.Env
+	book       *bookmarks.Book
+	first      bookmarks.First
+	contacts   ContactSink
+	nearMisses *nearmiss.Reporter
+	ordered    atomic.Bool
 }
 
-// NewHistory returns one that must be run beside intake.
-func NewHistory(env stage.Env, book *bookmarks.Book) *History {
-	h := &History{env: env, book: book, first: book.First()}
-	h.ordered.Store(book.Ordered() || len(h.ahead()) == 0)
+// NewHistory returns one that must be run beside intake. contacts may be nil.
+func NewHistory(env stage.Env, book *bookmarks.Book, contacts ContactSink) *History {
+	h := &History{
+		env: env, book: book, first: book.First(), contacts: contacts, nearMisses: nearmiss.NewReporter(env.Metrics.NearMisses, env.Log),
+	}
+	h.ordered.Store(len(h.ahead()) == 0 && !h.rulesChanged())
 	return h
 }
 
+func (h *History) open(ctx context.Context, env stage.Env, a *txloop.Assignment) *intake {
+	return &intake{Env: env, ctx: ctx, kinds: env.InputTopics(), partitions: a.Partitions, history: h}
+}
+
+func (h *History) rulesChanged() bool { return h.book.SourcesRead() != h.env.Sources.Digest() }
+
+func (h *History) group() string { return wire.HistoryGroupOf(h.env.Sources.Digest()) }
+
 // ahead returns the topics whose history goes before the failures.
 func (h *History) ahead() (names []string) {
-	for topic, kind := range h.env.InputTopics() {
+	for topic := range h.env.InputTopics() {
 		spans := slices.Collect(maps.Values(h.first.Topics[topic].Partitions))
-		if kind != schemas.KindPaymentFailed && slices.ContainsFunc(spans, func(s bookmarks.Span) bool { return s.Start < s.End }) {
+		waits := !h.book.Ordered() && slices.ContainsFunc(spans, func(s bookmarks.Span) bool { return s.Start < s.End })
+		if slices.Contains(h.env.Sources.Topics(), topic) {
+			waits = h.rulesChanged()
+		}
+		if waits && !h.env.OnlyFailures(topic) {
 			names = append(names, topic)
 		}
 	}
@@ -81,23 +98,27 @@ func (h *History) Run(ctx context.Context) (err error) {
 	if h.ordered.Load() {
 		return nil
 	}
-	const source, text = "history", "this is the first start, so failures wait until the other events in the input topics have been read"
+	const source, text = "history", "this is the first start with these inputs, so failures wait until the other events in them have been read"
 	h.env.Log.Info(text)
 	h.env.HeldBack.Set(source, holdback.Intake, text)
 	defer h.env.HeldBack.Clear(source)
 
 	ctx, stop := context.WithCancel(ctx)
 	var previewing sync.WaitGroup
-	if inputs := h.env.Names.Of(topics.Inputs); slices.Contains(h.ahead(), inputs) {
+	if mixed := slices.DeleteFunc(h.ahead(), func(topic string) bool { return h.env.InputTopics()[topic] != "" }); len(mixed) > 0 {
 		previewing.Go(func() {
 			defer stop()
-			err = h.previewLoop(inputs).Run(ctx)
+			err = h.previewLoop(mixed).Run(ctx)
 		})
 	}
-	for sleep.For(ctx, 200*time.Millisecond) == nil {
-		if behind, err := h.behind(ctx); err == nil && behind == 0 && h.book.SetOrdered(ctx) == nil {
+	var wait time.Duration
+	if h.rulesChanged() && h.book.SourcesRead() != "" {
+		wait = 2 * meta.SourcesPoll // until then, a process with the earlier rules may still be passing records over
+	}
+	for ; sleep.For(ctx, wait) == nil; wait = 200 * time.Millisecond {
+		if h.finish(ctx) {
 			h.ordered.Store(true)
-			h.env.Log.Info("the first start has read the other events, and goes on with the failures")
+			h.env.Log.Info("the other events have been read, and the failures go on")
 			break
 		}
 	}
@@ -106,20 +127,42 @@ func (h *History) Run(ctx context.Context) (err error) {
 	return err
 }
 
+// finish reports whether the history is in the inbox, and that has been recorded.
+func (h *History) finish(ctx context.Context) bool {
+	// Once another process has said so, its intake runs ahead of a preview that may never catch up.
+	if read, _, err := meta.Get[string](ctx, h.env.Meta, meta.SourcesReadKey); err == nil && h.rulesChanged() && read == h.env.Sources.Digest() {
+		return true
+	}
+	behind, err := h.behind(ctx)
+	return err == nil && behind == 0 && h.book.SetOrdered(ctx) == nil
+}
+
 // behind counts the offsets that have yet to go before the failures.
 func (h *History) behind(ctx context.Context) (total int64, err error) {
-	bounds, err := kafkaio.ListBounds(ctx, h.env.Admin, h.ahead()...)
+	ahead := h.ahead()
+	if len(ahead) == 0 {
+		return 0, nil
+	}
+	taken, err := h.taken(ctx)
+	if err != nil {
+		return 0, err
+	}
+	bounds, err := kafkaio.ListBounds(ctx, h.env.Admin, ahead...)
 	if err != nil {
 		return 0, err
 	}
 	for topic, partitions := range bounds {
 		for id, b := range partitions {
-			b.End = min(b.End, h.first.Span(topic, id).End)
+			end := h.first.Span(topic, id).End
+			if slices.Contains(h.env.Sources.Topics(), topic) {
+				end = max(end, taken[topic][id].At)
+			}
+			b.End = min(b.End, end)
 			partitions[id] = b
 		}
 		group := wire.IntakeGroup
 		if h.env.InputTopics()[topic] == "" {
-			group = wire.HistoryGroup
+			group = h.group()
 		}
 		n, err := offsets.Behind(ctx, h.env.Admin, h.env.Names.Prefix+group, offsets.Start{}, map[string]map[int32]kafkaio.Bounds{topic: partitions})
 		if err != nil {
@@ -130,41 +173,7 @@ func (h *History) behind(ctx context.Context) (total int64, err error) {
 	return total, nil
 }
 
-func (h *History) previewLoop(topic string) *txloop.Loop {
-	return h.env.Loop(txloop.Config{
-		Group: wire.HistoryGroup, Topics: []string{topic}, Backlog: 1000, Options: fetching(),
-		Open: func(ctx context.Context, a *txloop.Assignment) (txloop.Stage, error) {
-			return &preview{h.env, ctx, a.Partitions}, nil
-		},
-	})
+// taken returns how far intake has read.
+func (h *History) taken(ctx context.Context) (kadm.OffsetResponses, error) {
+	return kafkaio.Committed(ctx, h.env.Admin, h.env.Names.Prefix+wire.IntakeGroup)
 }
-
-// preview is the first pass over recovery.inputs. It leaves contacts, dead letters and metrics to the second.
-type preview struct {
-	stage.Env
-	ctx        context.Context
-	partitions []*txloop.Partition
-}
-
-func (v *preview) Step(tx *txloop.Tx) (time.Duration, error) {
-	wait := txloop.Idle
-	for _, p := range v.partitions {
-		for share := tx.Share(); len(p.Records()) > 0 && share.Take(); p.Consume(1) {
-			r := p.Records()[0]
-			event, err := v.Codec.DecodeInput(v.ctx, "", r)
-			if errors.Is(err, codec.ErrUnavailable) && !v.Blockages.Wait(wire.HistoryGroup, r, err) {
-				wait = 25 * time.Millisecond
-				break
-			} else if err != nil {
-				for _, doubt := range Doubts("", r, err) {
-					tx.Produce(wire.InboxRecord(v.Names, doubt.CustomerID, chain.Input{Doubt: &doubt}))
-				}
-			} else if event.Failed == nil && event.ContactUpdated == nil {
-				tx.Produce(wire.InboxRecord(v.Names, event.Envelope().CustomerID, chain.Input{Event: &event, Traceparent: traceparent(r)}))
-			}
-		}
-	}
-	return wait, nil
-}
-
-func (*preview) Close() {}

@@ -12,10 +12,10 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/ingest/mapping"
 	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/internal/kafka/txloop"
 	"github.com/recoup/recoup/internal/record/codec"
-	"github.com/recoup/recoup/internal/record/nearmiss"
 	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/internal/stage"
@@ -25,34 +25,29 @@ import (
 // ContactSink is given each contact.updated, and each failure that has contact details. They go no further than that.
 type ContactSink func(tx *txloop.Tx, event schemas.Input) error
 
-// New returns the intake's loop. contacts may be nil. Failures wait while yield is true.
-func New(env stage.Env, history *History, contacts ContactSink, yield func() bool) *txloop.Loop {
-	kinds := env.InputTopics()
-	nearMisses := nearmiss.NewReporter(env.Metrics.NearMisses, env.Log)
+// New returns the intake's loop. Failures wait while yield is true.
+func New(env stage.Env, history *History, yield func() bool) *txloop.Loop {
 	return env.Loop(txloop.Config{
 		Group:   wire.IntakeGroup,
-		Topics:  slices.Sorted(maps.Keys(kinds)),
+		Topics:  slices.Sorted(maps.Keys(env.InputTopics())),
 		Backlog: 1000,
-		Options: fetching(),
+		Options: fetching(env),
 		Open: func(ctx context.Context, a *txloop.Assignment) (txloop.Stage, error) {
-			return &intake{
-				Env: env, ctx: ctx, contacts: contacts, nearMisses: nearMisses, kinds: kinds, partitions: a.Partitions,
-				history: history, throttle: throttle{Env: env, yield: yield, written: map[int32]int64{}},
-			}, nil
+			in := history.open(ctx, env, a)
+			in.throttle = throttle{Env: env, yield: yield, written: map[int32]int64{}}
+			return in, nil
 		},
 	})
 }
 
-func fetching() []kgo.Opt {
-	return []kgo.Opt{kgo.FetchMaxPartitionBytes(128 << 10), kgo.FetchMaxWait(250 * time.Millisecond)}
+func fetching(env stage.Env) []kgo.Opt {
+	return append(env.InputFetching(), kgo.FetchMaxWait(250*time.Millisecond))
 }
 
 type intake struct {
 	stage.Env
-	ctx        context.Context
-	contacts   ContactSink
-	nearMisses *nearmiss.Reporter
-	// kinds has the kind of each topic; that of recovery.inputs is empty.
+	ctx context.Context
+	// kinds has the kind of each topic; that of one with several is empty.
 	kinds      map[string]schemas.Kind
 	partitions []*txloop.Partition
 	history    *History
@@ -77,11 +72,10 @@ func (in *intake) Step(tx *txloop.Tx) (time.Duration, error) {
 		if throttled(in.kinds[p.Topic]) {
 			limit = min(limit, share)
 		}
-		if in.history.blocks(in.kinds[p.Topic]) {
-			limit = 0
-		}
-		if err := in.drain(tx, p, limit); err != nil {
-			return 0, err
+		if !in.history.blocks(in.kinds[p.Topic]) {
+			if err := in.drain(tx, p, limit); err != nil {
+				return 0, err
+			}
 		}
 		if len(p.Records()) > 0 {
 			wait = 25 * time.Millisecond
@@ -95,14 +89,21 @@ func (in *intake) Step(tx *txloop.Tx) (time.Duration, error) {
 	return wait, nil
 }
 
-// drain stops early at a record whose schema cannot be fetched just now. That is no fault of the record's,
-// so only an operator may have it parked.
+// drain passes on at most limit events, and any number of records that are none. It stops early at a record whose schema
+// cannot be fetched just now. That is no fault of the record's, so only an operator may have it parked.
 func (in *intake) drain(tx *txloop.Tx, p *txloop.Partition, limit int) error {
-	valid := map[schemas.Kind]int{}
-	for share := tx.Share(); limit > 0 && share.Take(); limit-- {
+	valid, passed := map[schemas.Kind]int{}, map[string]int{}
+	for share := tx.Share(); len(p.Records()) > 0; p.Consume(1) {
 		r := p.Records()[0]
-		event, err := in.Codec.DecodeInput(in.ctx, in.kinds[p.Topic], r)
-		if errors.Is(err, codec.ErrUnavailable) && !in.Blockages.Wait(wire.IntakeGroup, r, err) {
+		event, err := in.Sources.Read(in.ctx, in.Codec, in.kinds[p.Topic], r)
+		if errors.Is(err, mapping.ErrNoRule) {
+			passed["no_rule"]++
+			continue
+		} else if errors.Is(err, mapping.ErrTombstone) {
+			passed["tombstone"]++
+			continue
+		}
+		if limit--; limit < 0 || !share.Take() || errors.Is(err, codec.ErrUnavailable) && !in.Blockages.Wait(wire.IntakeGroup, r, err) {
 			break
 		} else if err != nil {
 			err = in.park(tx, r, err)
@@ -113,14 +114,16 @@ func (in *intake) drain(tx *txloop.Tx, p *txloop.Partition, limit int) error {
 		if err != nil {
 			return err
 		}
-		p.Consume(1)
 	}
-	for kind, n := range valid {
-		tx.AfterCommit(func() error {
+	tx.AfterCommit(func() error {
+		for kind, n := range valid {
 			in.Metrics.Inputs.WithLabelValues(string(kind)).Add(float64(n))
-			return nil
-		})
-	}
+		}
+		for reason, n := range passed {
+			in.Metrics.PassedOver.WithLabelValues(p.Topic, reason).Add(float64(n))
+		}
+		return nil
+	})
 	return nil
 }
 
@@ -143,13 +146,13 @@ func (in *intake) park(tx *txloop.Tx, r *kgo.Record, reason error) error {
 func (in *intake) accept(tx *txloop.Tx, r *kgo.Record, event schemas.Input) error {
 	for _, miss := range event.NearMisses(in.Clock.Now()) {
 		tx.AfterCommit(func() error {
-			in.nearMisses.Report(miss, "topic", r.Topic, "partition", r.Partition, "offset", r.Offset)
+			in.history.nearMisses.Report(miss, "topic", r.Topic, "partition", r.Partition, "offset", r.Offset)
 			return nil
 		})
 	}
 	f := event.Failed
-	if in.contacts != nil && (event.ContactUpdated != nil || f != nil && f.Contact != nil) {
-		if err := in.contacts(tx, event); err != nil {
+	if in.history.contacts != nil && (event.ContactUpdated != nil || f != nil && f.Contact != nil) {
+		if err := in.history.contacts(tx, event); err != nil {
 			return err
 		}
 	}

@@ -10,10 +10,12 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/recoup/recoup/internal/base/sleep"
+	"github.com/recoup/recoup/internal/ingest/mapping"
 	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/internal/record/codec"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/processor/internal/intake"
+	"github.com/recoup/recoup/schemas"
 	"github.com/recoup/recoup/topics"
 )
 
@@ -24,7 +26,14 @@ type batch struct {
 	next   int64
 	found  []found
 	pause  *meta.Pause
+	rules  []rulesRead
 	room   chain.Basis
+}
+
+// rulesRead is a record of meta.SourcesReadKey, and the offset after it.
+type rulesRead struct {
+	digest string
+	next   int64
 }
 
 type found struct {
@@ -57,14 +66,16 @@ func (b *batch) take(ctx context.Context, record *kgo.Record, p Place) error {
 		b.takeMeta(record, p)
 		return nil
 	}
-	kind := streams[p.source.stream]
-	if kind == topics.Inputs {
-		kind = ""
+	var kind schemas.Kind
+	if stream := int(p.source.stream); stream < len(streams) && streams[stream] != topics.Inputs {
+		kind = streams[stream]
 	}
 	for {
-		event, err := b.env.Codec.DecodeInput(ctx, kind, record)
+		event, err := b.env.Sources.Read(ctx, b.env.Codec, kind, record)
 		if err == nil {
 			b.note(chain.Input{Event: &event}, p)
+			return nil
+		} else if mapping.PassedOver(err) {
 			return nil
 		}
 		if !errors.Is(err, codec.ErrUnavailable) {
@@ -103,6 +114,10 @@ func (b *batch) takeMeta(record *kgo.Record, p Place) {
 		if b.pause = new(meta.Pause); record.Value != nil && json.Unmarshal(record.Value, b.pause) != nil {
 			b.pause.Paused = true // it may have been one
 		}
+	case meta.SourcesReadKey:
+		read := rulesRead{next: p.offset + 1}
+		_ = json.Unmarshal(record.Value, &read.digest) // a damaged one vouches for no source
+		b.rules = append(b.rules, read)
 	case meta.StopKey:
 		var stop meta.Stop
 		if json.Unmarshal(record.Value, &stop) == nil {

@@ -114,8 +114,8 @@ func (l *Lookout) reach(ctx context.Context, ends *Offsets, listedAt, asOf time.
 	for {
 		l.mu.Lock()
 		l.life = min(l.life, life)
-		for stream := range ends {
-			if len(ends[stream]) > len(l.next[stream]) {
+		for stream, partitions := range *ends {
+			if len(partitions) > len(l.next.of(stream)) {
 				l.mu.Unlock()
 				return fmt.Errorf("%s has gained partitions", l.topicNames()[stream])
 			}
@@ -159,6 +159,7 @@ func (l *Lookout) report(ctx context.Context) {
 	for wasPaused := false; sleep.For(ctx, listEvery) == nil; {
 		l.mu.RLock()
 		sure, stuck := l.next != nil && time.Since(l.seenAt) < l.life, l.stuck
+		unmapped := l.mappedFrom == never
 		paused := l.paused && !l.seenAt.IsZero() // until then it may be a pause from the topic's past
 		l.mu.RUnlock()
 		if paused && !wasPaused {
@@ -169,7 +170,7 @@ func (l *Lookout) report(ctx context.Context) {
 		}
 		_, unlisted := errors.AsType[notListed](stuck)
 		switch wasPaused = paused; {
-		case l.watchers.Load() == 0, sure && !paused:
+		case l.watchers.Load() == 0, sure && !paused && !unmapped:
 			l.env.HeldBack.Clear(name)
 		case paused:
 			l.env.HeldBack.Set(name, holdback.Paused, "charging is paused; `recoup resume` lifts it")
@@ -177,6 +178,8 @@ func (l *Lookout) report(ctx context.Context) {
 			l.env.HeldBack.Set(name, holdback.Kafka, stuck.Error())
 		case stuck != nil:
 			l.env.HeldBack.Set(name, holdback.UnreadInputs, stuck.Error())
+		case unmapped:
+			l.env.HeldBack.Set(name, holdback.Intake, "the sources' history has yet to be read under their present rules; check that intake is running with them")
 		default:
 			l.env.HeldBack.Set(name, holdback.UnreadInputs,
 				"the input topics have not been looked through to their ends; after a burst this passes by itself, or else check the brokers and any consumer quota")

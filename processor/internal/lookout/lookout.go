@@ -8,6 +8,7 @@ package lookout
 
 import (
 	"context"
+	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -36,6 +37,8 @@ type Lookout struct {
 	reading int
 	table   table
 	paused  bool
+	// mappedFrom is the offset of retry.meta from which the sources' history has been in the inbox under this process's rules.
+	mappedFrom int64
 	// seenAt is when the latest ends that have been reached were asked for, and life is how long that is good for.
 	// seenAsOf is the same moment in business time.
 	seenAt, seenAsOf time.Time
@@ -49,6 +52,8 @@ type Lookout struct {
 	moved  chan struct{}
 	onSeen func()
 }
+
+const never = math.MaxInt64
 
 // New returns a lookout that has not started.
 func New(env stage.Env, machine *chain.Machine, ignoreOpenTransactions bool) *Lookout {
@@ -134,7 +139,7 @@ func (l *Lookout) check(b chain.Basis, since *Offsets) (Verdict, Place) {
 	if _, short := l.next.short(since); short { // for a moment, unless the topic was made again
 		return Unsure, Place{}
 	}
-	if _, short := since.short(l.table.floor); short {
+	if _, short := since.short(l.table.floor); short || since.at(source{metaStream, 0}) < l.mappedFrom {
 		return TooOld, Place{}
 	}
 	if place, found := l.table.news(b, since); found {

@@ -8,7 +8,7 @@ import (
 	"github.com/recoup/recoup/topics"
 )
 
-// streams numbers the topics that are read. Requests carry offsets in this order, so only add to its end.
+// streams numbers recoup's own topics, and the sources follow in the order of their names. Requests carry offsets in this order.
 var streams = [...]schemas.Kind{
 	topics.Meta, topics.Inputs, schemas.KindPaymentFailed, schemas.KindPaymentSucceeded, schemas.KindInvoiceVoided,
 	schemas.KindSubscriptionCancelled, schemas.KindPaymentMethodUpdated,
@@ -26,25 +26,36 @@ type Place struct {
 }
 
 // Offsets has an offset for each partition of each stream. One that is missing is zero.
-type Offsets [len(streams)][]int64
+type Offsets [][]int64
+
+func (o *Offsets) of(stream int) []int64 {
+	if stream < len(*o) {
+		return (*o)[stream]
+	}
+	return nil
+}
 
 func (o *Offsets) at(s source) int64 {
-	if list := o[s.stream]; int(s.partition) < len(list) {
+	if list := o.of(int(s.stream)); int(s.partition) < len(list) {
 		return list[s.partition]
 	}
 	return 0
 }
 
 func (o *Offsets) set(s source, offset int64) {
-	for len(o[s.stream]) <= int(s.partition) {
-		o[s.stream] = append(o[s.stream], 0)
+	for len(*o) <= int(s.stream) {
+		*o = append(*o, nil)
 	}
-	o[s.stream][s.partition] = offset
+	list := &(*o)[s.stream]
+	for len(*list) <= int(s.partition) {
+		*list = append(*list, 0)
+	}
+	(*list)[s.partition] = offset
 }
 
 // all yields each source with its offset.
 func (o *Offsets) all(yield func(source, int64) bool) {
-	for stream, list := range o {
+	for stream, list := range *o {
 		for partition, offset := range list {
 			if !yield(source{uint16(stream), uint16(partition)}, offset) {
 				return
@@ -54,7 +65,7 @@ func (o *Offsets) all(yield func(source, int64) bool) {
 }
 
 func (o *Offsets) clone() *Offsets {
-	c := *o
+	c := slices.Clone(*o)
 	for i := range c {
 		c[i] = slices.Clone(c[i])
 	}
@@ -85,7 +96,8 @@ func (o *Offsets) Passed(p Place) bool { return p.offset < o.at(p.source) }
 // Pack returns the form in which a request carries the offsets.
 func (o *Offsets) Pack() string {
 	var packed []byte
-	for _, list := range o {
+	for stream := range max(len(*o), len(streams)) {
+		list := o.of(stream)
 		packed = binary.AppendUvarint(packed, uint64(len(list)))
 		for _, offset := range list {
 			packed = binary.AppendUvarint(packed, uint64(offset))
@@ -104,12 +116,12 @@ func Unpack(packed string) *Offsets {
 		return n
 	}
 	numbers := make([]int64, 0, len(rest))
-	for i := range o {
+	for whole && (len(o) < len(streams) || len(rest) > 0) {
 		first := len(numbers)
 		for n := next(); n > 0 && whole; n-- {
 			numbers = append(numbers, int64(next()))
 		}
-		o[i] = slices.Clip(numbers[first:])
+		o = append(o, slices.Clip(numbers[first:]))
 	}
 	if !whole {
 		return nil

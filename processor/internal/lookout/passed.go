@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
-	"github.com/twmb/franz-go/pkg/kerr"
 
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
 	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/topics"
 )
@@ -23,7 +23,8 @@ type Passed struct {
 }
 
 // topicNames has each stream's name, which is empty if the deployment does without it.
-func (l *Lookout) topicNames() (names [len(streams)]string) {
+func (l *Lookout) topicNames() []string {
+	names := make([]string, len(streams))
 	for i, kind := range streams {
 		switch {
 		case kind == topics.Inputs && !l.env.HasInputs:
@@ -33,12 +34,11 @@ func (l *Lookout) topicNames() (names [len(streams)]string) {
 			names[i] = l.env.Names.Input(kind)
 		}
 	}
-	return names
+	return append(names, l.env.Sources.Topics()...)
 }
 
 func (l *Lookout) topicsInUse() []string {
-	names := l.topicNames()
-	return slices.DeleteFunc(names[:], func(name string) bool { return name == "" })
+	return slices.DeleteFunc(l.topicNames(), func(name string) bool { return name == "" })
 }
 
 func (l *Lookout) describe(s source) string {
@@ -46,11 +46,7 @@ func (l *Lookout) describe(s source) string {
 }
 
 func (l *Lookout) committed(ctx context.Context) (kadm.OffsetResponses, error) {
-	committed, err := l.env.Admin.FetchOffsets(ctx, l.env.Names.Prefix+wire.IntakeGroup)
-	if err = cmp.Or(err, committed.Error()); err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
-		return nil, fmt.Errorf("read intake's offsets: %w", err)
-	}
-	return committed, nil
+	return kafkaio.Committed(ctx, l.env.Admin, l.env.Names.Prefix+wire.IntakeGroup)
 }
 
 // Passed asks how far intake has got. It does not wait for it.

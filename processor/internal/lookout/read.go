@@ -77,12 +77,11 @@ func (l *Lookout) read(ctx context.Context) error {
 	if l.ignoreOpen {
 		isolation = kgo.ReadCommitted()
 	}
-	client, err := kgo.NewClient(slices.Concat(l.env.Options, []kgo.Opt{
+	client, err := kgo.NewClient(slices.Concat(l.env.Options, l.env.InputFetching(), []kgo.Opt{
 		kgo.ConsumePartitions(partitions), kgo.FetchIsolationLevel(isolation),
 		kgo.KeepControlRecords(),                    // the last offset is often a marker's
 		kgo.ConsumeResetOffset(kgo.NoResetOffset()), // a gap must not pass unnoticed
-		kgo.FetchMaxPartitionBytes(128 << 10),
-		kgo.FetchMaxWait(500 * time.Millisecond), // how long a partition that has moved to a quiet broker goes unread
+		kgo.FetchMaxWait(500 * time.Millisecond),    // how long a partition that has moved to a quiet broker goes unread
 	})...)
 	if err != nil {
 		return fmt.Errorf("configure the Kafka client: %w", err)
@@ -91,6 +90,8 @@ func (l *Lookout) read(ctx context.Context) error {
 
 	l.mu.Lock()
 	l.next, l.table, l.paused, l.stuck = from.clone(), newTable(from), false, nil
+	l.mappedFrom = 0
+	l.noteRules(rulesRead{})
 	l.reading++
 	l.mu.Unlock()
 	group, ctx := errgroup.WithContext(ctx)
@@ -140,11 +141,23 @@ func (l *Lookout) publish(batches []*batch) int {
 		if b.pause != nil {
 			l.paused = b.pause.Paused
 		}
+		for _, read := range b.rules {
+			l.noteRules(read)
+		}
 		l.next.set(b.source, b.next)
 	}
 	l.stuck, l.readAt = nil, time.Now()
 	l.announce()
 	return l.table.size()
+}
+
+// noteRules needs the lock.
+func (l *Lookout) noteRules(read rulesRead) {
+	if read.digest != l.env.Sources.Digest() {
+		l.mappedFrom = never
+	} else if l.mappedFrom == never {
+		l.mappedFrom = read.next
+	}
 }
 
 func (l *Lookout) setStuck(err error) {

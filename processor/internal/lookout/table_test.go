@@ -56,8 +56,8 @@ func TestOffsetsSurviveARequest(t *testing.T) {
 	o.set(source{2, 3}, 1<<50)
 	o.set(source{6, 0}, 7)
 	packed := o.Pack()
-	if got := Unpack(packed + "\x01\x05"); got == nil || !reflect.DeepEqual(got[2], o[2]) || got.at(source{6, 0}) != 7 {
-		t.Errorf("%v is read as %v, beside a stream that a later release added", o, got)
+	if got := Unpack(packed + "\x01\x05"); got == nil || !reflect.DeepEqual(got.of(2), o.of(2)) || got.at(source{6, 0}) != 7 || got.at(source{7, 0}) != 5 {
+		t.Errorf("%v is read as %v, beside a source", o, got)
 	}
 	for _, damaged := range []string{"", packed[:len(packed)-1], "\xff\xff\xff\xff\x0f"} {
 		if got := Unpack(damaged); got != nil {

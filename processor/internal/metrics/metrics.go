@@ -14,7 +14,7 @@ type Metrics struct {
 	Factory promauto.Factory
 
 	Inputs, DeadLetters, Lost, Events, Statuses *prometheus.CounterVec
-	NearMisses, Unplaced                        *prometheus.CounterVec
+	NearMisses, Unplaced, PassedOver            *prometheus.CounterVec
 	UnknownCodes, Swept                         prometheus.Counter
 	Lateness                                    prometheus.Histogram
 	Waiting, Overdue, Paused, KafkaUp           prometheus.Gauge
@@ -38,6 +38,7 @@ func New(r prometheus.Registerer) *Metrics {
 		Factory:      f,
 		Inputs:       counters("recoup_inputs_total", "Valid input events.", "kind"),
 		NearMisses:   nearmiss.Counter(r),
+		PassedOver:   counters("recoup_passed_over_total", "Input records that are no event: tombstones, and those that no rule matches.", "topic", "reason"),
 		DeadLetters:  counters("recoup_dead_letters_total", "Records parked in recovery.dlq.", "topic"),
 		Unplaced:     counters("recoup_unplaced_dead_letters_total", "Parked records that may be closing events, and in which no id could be read.", "topic"),
 		Lost:         counters("recoup_lost_offsets_total", "Offsets that were deleted before they were read.", "topic"),

@@ -12,6 +12,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/recoup/recoup/delaybuckets"
+	"github.com/recoup/recoup/internal/ingest/mapping"
 	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/internal/kafka/txloop"
 	"github.com/recoup/recoup/internal/record/codec"
@@ -30,6 +31,8 @@ const TraceHeader = "traceparent"
 // Env is a stage's surroundings.
 type Env struct {
 	Names topics.Names
+	// Sources are the user's own topics. Every input record is read through it.
+	Sources mapping.Set
 	// HasInputs is false in a deployment that could not create recovery.inputs.
 	HasInputs bool
 	// PerCustomerIDs is true if an invoice's or a subscription's id alone does not say whose it is.
@@ -59,7 +62,7 @@ type Env struct {
 	DiskFailed func(error)
 }
 
-// InputTopics gives the kind of each input topic. That of recovery.inputs is empty.
+// InputTopics gives the kind of each input topic. That of recovery.inputs, and of a source, is empty.
 func (e Env) InputTopics() map[string]schemas.Kind {
 	kinds := map[string]schemas.Kind{}
 	for _, kind := range schemas.Kinds() {
@@ -68,7 +71,24 @@ func (e Env) InputTopics() map[string]schemas.Kind {
 	if e.HasInputs {
 		kinds[e.Names.Of(topics.Inputs)] = ""
 	}
+	for _, topic := range e.Sources.Topics() {
+		kinds[topic] = ""
+	}
 	return kinds
+}
+
+// OnlyFailures reports whether an input topic has no other kind of event.
+func (e Env) OnlyFailures(topic string) bool {
+	return topic == e.Names.Input(schemas.KindPaymentFailed) ||
+		slices.Equal(slices.Compact(slices.Clone(e.Sources.Kinds(topic))), []schemas.Kind{schemas.KindPaymentFailed})
+}
+
+// Closes reports whether an event of a kind can end, lower or suspend a debt.
+func Closes(kind schemas.Kind) bool {
+	return slices.Contains([]schemas.Kind{
+		schemas.KindPaymentSucceeded, schemas.KindInvoiceVoided, schemas.KindInvoiceUpdated, schemas.KindPaymentReversed,
+		schemas.KindSubscriptionCancelled, schemas.KindSubscriptionPaused,
+	}, kind)
 }
 
 // ClosingTopics lists the input topics that can have a closing event.
@@ -79,7 +99,20 @@ func (e Env) ClosingTopics() []string {
 	if e.HasInputs {
 		names = append(names, e.Names.Of(topics.Inputs))
 	}
+	for _, topic := range e.Sources.Topics() {
+		if slices.ContainsFunc(e.Sources.Kinds(topic), Closes) {
+			names = append(names, topic)
+		}
+	}
 	return names
+}
+
+// InputFetching keeps fetches of the inputs small, but for sources, where few records may be events.
+func (e Env) InputFetching() []kgo.Opt {
+	if len(e.Sources.Topics()) > 0 {
+		return []kgo.Opt{kgo.FetchMaxPartitionBytes(512 << 10), kgo.FetchMaxBytes(8 << 20)}
+	}
+	return []kgo.Opt{kgo.FetchMaxPartitionBytes(128 << 10)}
 }
 
 // Loop fills in what cfg does not say. Its group is given without the prefix, and its options are added to the Env's.
