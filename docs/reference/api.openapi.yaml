@@ -41,6 +41,10 @@ paths:
           schema: {type: string}
         - {name: state, in: query, schema: {$ref: "#/components/schemas/State"}}
         - {name: attention, in: query, description: Only those that have an attention field., schema: {type: boolean}}
+        - name: shadow
+          in: query
+          description: Only the shadow invoices of this set. Without it, state keeps only recoup's own chains.
+          schema: {$ref: "#/components/schemas/ShadowSet"}
         - name: order
           in: query
           description: due keeps only the open chains with a next attempt, and puts the soonest first.
@@ -285,6 +289,56 @@ components:
         next_attempt_at: {$ref: "#/components/schemas/Time"}
         closed_at: {$ref: "#/components/schemas/Time"}
         updated_at: {$ref: "#/components/schemas/Time"}
+        shadow: {$ref: "#/components/schemas/ShadowInvoice"}
+    ShadowSet:
+      type: string
+      enum: [all, ignored, retried, paid, cancelled, taken_back, lapsed, open, unknown, would_try, settled_first, not_yet, hard_decline, not_eligible,
+        out_of_time, tried_after_hard_decline, would_try_more, never_retried, paid_after_giving_up]
+    ShadowInvoice:
+      type: object
+      description: Present if recoup only watches the invoice.
+      required: [outcome, amount, currency, failed_at, tries, tries_after_hard_decline, would_be_attempts]
+      properties:
+        outcome: {type: string, enum: [paid, cancelled, taken_back, lapsed, open, unknown, ignored]}
+        category: {type: string, description: That of the first decline.}
+        amount: {type: integer, format: int64, description: "The debt in minor units after credits and rises, with whatever was paid of it."}
+        currency: {type: string}
+        failed_at: {$ref: "#/components/schemas/Time"}
+        closed_at: {$ref: "#/components/schemas/Time"}
+        tries: {type: integer, description: The further declines on record. The present system may have made others.}
+        tries_after_hard_decline: {type: integer}
+        would_be_attempts: {type: integer, description: Those that recoup would have made before the invoice was paid or cancelled.}
+        first_attempt_at: {$ref: "#/components/schemas/Time"}
+        gave_up: {type: string, enum: [hard_decline, exhausted, not_eligible], description: Why recoup would have made no more attempts.}
+        gave_up_at: {$ref: "#/components/schemas/Time"}
+    Comparison:
+      type: object
+      description: The shadow invoices, which are in no other figure. Absent if there are none.
+      required: [caveat, tries_recorded, total, categories]
+      properties:
+        caveat: {type: string, description: Show it with the figures.}
+        tries_recorded: {type: boolean, description: False if no invoice failed twice. Every figure that rests on the present system's tries is then absent.}
+        total: {$ref: "#/components/schemas/ShadowGroup"}
+        categories: {type: array, description: By the first decline. The largest first., items: {$ref: "#/components/schemas/ShadowGroup"}}
+    ShadowGroup:
+      type: object
+      required: [invoices, would_be_attempts]
+      properties:
+        category: {type: string}
+        invoices:
+          type: object
+          description: By the name of a ShadowSet.
+          additionalProperties:
+            type: object
+            required: [count, money]
+            properties:
+              count: {$ref: "#/components/schemas/Count"}
+              money: {type: object, description: By currency., additionalProperties: {$ref: "#/components/schemas/Sum"}}
+        tries: {$ref: "#/components/schemas/Count"}
+        tries_after_hard_decline: {$ref: "#/components/schemas/Count"}
+        would_be_attempts: {$ref: "#/components/schemas/Count"}
+        median_hours_to_payment: {type: number}
+        median_hours_to_first_attempt: {type: number}
     Concern:
       type: object
       required: [reason, explanation, since]
@@ -359,7 +413,7 @@ components:
         now: {$ref: "#/components/schemas/Now"}
         projection: {$ref: "#/components/schemas/Freshness"}
         chain: {$ref: "#/components/schemas/Chain"}
-        timeline: {type: array, description: The oldest first., items: {$ref: "#/components/schemas/RecoveryEvent"}}
+        timeline: {type: array, description: The oldest first. For a shadow invoice that goes by attempt_at., items: {$ref: "#/components/schemas/RecoveryEvent"}}
         subscription: {$ref: "#/components/schemas/StatusEvent"}
         orders: {type: array, description: Those that would be accepted now., items: {$ref: "#/components/schemas/Order"}}
         collect_until: {type: string, format: date-time, description: Present while collect_within covers a stopped chain.}
@@ -404,6 +458,7 @@ components:
         note: {type: string}
         history: {type: array, description: The latest first., items: {$ref: "#/components/schemas/Pause"}}
         changed: {type: boolean, description: In the answer to an action. False if it was already so.}
+        shadow_mode: {type: boolean, description: In the answer to a GET. By this process's configuration.}
         held_back:
           type: array
           description: In the answer to a GET. What holds charges back in any process, apart from a pause.
@@ -482,6 +537,8 @@ components:
         projection: {$ref: "#/components/schemas/Freshness"}
         retries_enabled: {type: boolean, description: By this process's configuration.}
         sandbox: {type: boolean, description: By this process's configuration.}
+        shadow_mode: {type: boolean, description: By this process's configuration.}
+        shadow: {$ref: "#/components/schemas/Comparison"}
         currencies: {type: array, items: {$ref: "#/components/schemas/Currency"}}
         due: {$ref: "#/components/schemas/Due"}
         unknown_outcomes: {$ref: "#/components/schemas/Count"}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/recoup/recoup/internal/analytics/shadow"
 	"github.com/recoup/recoup/internal/base/money"
 	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/internal/operate/api"
@@ -63,11 +64,16 @@ func (a *app) printStatus(s operatorStatus) error {
 	}
 	t := a.newTable()
 	t.charging(s.Charging, s.Setup)
-	t.row("Attempts due", fmt.Sprintf("%d overdue, %d within an hour, %d more within a day, %d later", s.Due.Overdue, s.Due.Hour, s.Due.Day, s.Due.Week+s.Due.Later))
+	if !s.ShadowMode || len(s.Currencies) > 0 {
+		t.row("Attempts due", fmt.Sprintf("%d overdue, %d within an hour, %d more within a day, %d later", s.Due.Overdue, s.Due.Hour, s.Due.Day, s.Due.Week+s.Due.Later))
+	}
 	t.row("Buckets", cmp.Or(strings.Join(buckets, ", "), "empty"))
 	t.row("Attention", fmt.Sprintf("%s, %d overpaid, %d more to check, %s",
 		plural(int(s.UnknownOutcomes), "unknown outcome"), s.Overpaid, s.ToCheck, plural(int(s.DeadLetters), "dead letter")))
 	t.row("Held", describeHeld(s.Held))
+	if s.Shadow != nil {
+		t.comparison(s.Shadow)
+	}
 	if len(s.Currencies) > 0 {
 		t.row()
 		t.row("AT RISK", "RECOVERED", "STOPPED", "PAID IN PART")
@@ -104,10 +110,14 @@ func (a *app) chainsCommand() *cobra.Command {
 	state := cmd.Flags().String("state", "", "only this `state`: "+strings.Join(states, ", "))
 	attention := cmd.Flags().Bool("attention", false, "only the overpaid, those with an unknown outcome, and others to check at the gateway")
 	due := cmd.Flags().Bool("due", false, "only those with a next attempt, the soonest first")
+	watched := shadowFlag(cmd)
 	limit := cmd.Flags().Int("limit", 50, "the most chains to show; 0 is all")
 	_ = cmd.RegisterFlagCompletionFunc("state", cobra.FixedCompletions(states, cobra.ShellCompDirectiveNoFileComp))
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		query := url.Values{"q": args, "state": {*state}, "attention": {strconv.FormatBool(*attention)}}
+		if *watched != "" {
+			query.Set("shadow", *watched)
+		}
 		if *due {
 			query.Set("order", "due")
 		}
@@ -175,14 +185,16 @@ func (a *app) printInvoice(inv api.Invoice) error {
 	}
 	t.row()
 	for _, e := range inv.Timeline {
-		t.row(e.OccurredAt.Format(time.RFC3339), describeEvent(e), e.Explanation)
+		t.row(shadow.Time(e).Format(time.RFC3339), describeEvent(e), e.Explanation)
 	}
 	return t.Flush()
 }
 
 func describeEvent(e *schemas.RecoveryEvent) string {
 	what := strings.TrimPrefix(string(e.Type), "recovery.")
-	switch {
+	switch watched := describeWatchedEvent(e); {
+	case watched != "":
+		return watched
 	case e.Type == schemas.RecoveryAmountChanged:
 		return fmt.Sprintf("%s (%s, to %s)", what, e.Reason, money.Format(e.Amount, e.Currency))
 	case e.Type == schemas.RecoveryHeld, e.Type == schemas.RecoveryReleased, e.Type == schemas.RecoveryReversed:
@@ -216,6 +228,9 @@ func (a *app) subscriptionCommand() *cobra.Command {
 }
 
 func describeChain(c projection.Chain) string {
+	if c.Shadow != nil {
+		return describeWatched(c.Shadow)
+	}
 	var facts []string
 	if c.State != projection.Open {
 		facts = append(facts, string(c.Reason))

@@ -19,6 +19,10 @@ type chargingStatus struct {
 func (t operatorTable) charging(s chargingStatus, setup api.Setup) {
 	state := "on"
 	switch {
+	case setup.ShadowMode:
+		if state = "off: in shadow mode, recoup only watches (policy.shadow)"; s.Paused {
+			state += "; also " + describePause(s.Pause)
+		}
 	case s.Paused:
 		state = describePause(s.Pause)
 	case !setup.RetriesEnabled:
@@ -60,7 +64,7 @@ func (r *remote) printChargingFromKafka(ctx context.Context) {
 			return err
 		}
 		t := r.newTable()
-		t.charging(chargingStatus{charging, deployment.Trouble(ctx)}, api.Setup{RetriesEnabled: f.Policy.Enabled, Sandbox: !f.Gateway.MovesMoney()})
+		t.charging(chargingStatus{charging, deployment.Trouble(ctx)}, api.Setup{RetriesEnabled: f.Policy.Enabled, Sandbox: !f.Gateway.MovesMoney(), ShadowMode: f.Policy.Shadow})
 		return t.Flush()
 	})
 }

@@ -44,7 +44,7 @@ func (s *Service) addAPI() error {
 		Token: f.APIToken, Projection: view, Policies: policies.All(),
 		Cluster: &control.Cluster{Admin: kadm.NewClient(client), Options: options, Names: names},
 		Relay:   webhook.Cluster{Client: client, Options: options, Names: names}, Endpoints: f.Delivery.Webhooks,
-		Setup: api.Setup{RetriesEnabled: f.Policy.Enabled, Sandbox: !f.Gateway.MovesMoney()},
+		Setup: api.Setup{RetriesEnabled: f.Policy.Enabled, Sandbox: !f.Gateway.MovesMoney(), ShadowMode: f.Policy.Shadow},
 		Now:   s.Clock.Now, Log: s.Log, Metrics: s.registry,
 	}))
 	console.Register(s.mux)

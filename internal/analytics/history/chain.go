@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/recoup/recoup/internal/analytics/shadow"
 	"github.com/recoup/recoup/schemas"
 )
 
@@ -49,6 +50,10 @@ type Chain struct {
 
 	Start
 	Money
+
+	// Shadow says that recoup only watched the invoice, and Watched is then what it saw and would have done.
+	Shadow  bool            `json:"shadow" parquet:"shadow"`
+	Watched *shadow.Invoice `json:"-" parquet:"-"`
 
 	// Parts are the part payments that stand, and Reversals the payments that went back.
 	Parts     []Payment  `json:"-" parquet:"-"`

@@ -62,12 +62,12 @@ func (g *Grouper) add(p *part) error {
 		}
 	}
 	if old := g.index[p.Key]; old != nil {
-		g.turns -= len(old.Turns)
+		g.turns -= old.size()
 		old.merge(p)
-		g.turns += len(old.Turns)
+		g.turns += old.size()
 		return nil
 	}
-	g.turns += len(p.Turns)
+	g.turns += p.size()
 	kept := new(*p)
 	g.held, g.index[p.Key] = append(g.held, kept), kept
 	return nil

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/recoup/recoup/internal/analytics/shadow"
 	"github.com/recoup/recoup/schemas"
 )
 
@@ -15,7 +16,11 @@ type part struct {
 	Chain Chain
 	// Turns holds, in order, the first event, the last, and those between that move money or close the chain.
 	Turns []turn
+	// Steps holds every event of a shadow invoice.
+	Steps []shadow.Step
 }
+
+func (p *part) size() int { return len(p.Turns) + len(p.Steps) }
 
 // key has the failure's time, because an invoice that recoup has forgotten can have a second chain.
 type key struct {
@@ -37,7 +42,7 @@ type turn struct {
 }
 
 func partOf(e *schemas.RecoveryEvent) part {
-	return part{
+	p := part{
 		Key: key{e.CustomerID, e.InvoiceID, e.FailedAt.UnixMilli(), e.Type == schemas.RecoveryIgnored},
 		Chain: Chain{
 			CustomerID: e.CustomerID, SubscriptionID: e.SubscriptionID, InvoiceID: e.InvoiceID,
@@ -48,10 +53,15 @@ func partOf(e *schemas.RecoveryEvent) part {
 			},
 		},
 		Turns: []turn{{
-			e.Sequence, e.Type, e.OccurredAt.UTC(), e.Reason, e.StoppedAs, e.Amount, e.Attempt, e.AttemptsMade, e.ChargeID,
+			e.Sequence, e.Type, shadow.Time(e).UTC(), e.Reason, e.StoppedAs, e.Amount, e.Attempt, e.AttemptsMade, e.ChargeID,
 			e.Trigger == schemas.ReasonPartPayment,
 		}},
 	}
+	if e.Shadow() {
+		// The comparison counts invoices, however often each failed.
+		p.Key.FailedAt, p.Chain.Attempts, p.Chain.Shadow, p.Steps = 0, 0, true, []shadow.Step{shadow.StepOf(e)}
+	}
+	return p
 }
 
 // merge gives the same result in any order and with any repeats.
@@ -64,7 +74,7 @@ func (p *part) merge(other *part) {
 		c.FailedAt = o.FailedAt
 	}
 	c.Attempts, c.CollectedBy = max(c.Attempts, o.Attempts), max(c.CollectedBy, o.CollectedBy)
-	p.Chain = c
+	p.Chain, p.Steps = c, append(p.Steps, other.Steps...)
 	for _, t := range other.Turns {
 		p.insert(t)
 	}
@@ -101,14 +111,18 @@ func (t turn) matters() bool {
 }
 
 // tookUp reports whether the chain began with a failure that was first ignored, before a late resumption, return or amount.
+// A shadow invoice that has a chain is never counted as ignored too.
 func (p *part) tookUp(ignored *part) bool {
 	start, first := p.Turns[0], ignored.Turns[0]
-	return start.Type == schemas.RecoveryStarted && first.Sequence < start.Sequence &&
+	return p.Chain.Shadow || start.Type == schemas.RecoveryStarted && first.Sequence < start.Sequence &&
 		(first.Reason == schemas.ReasonCancelled || first.Reason == schemas.ReasonAlreadyPaid || first.Reason == schemas.ReasonVoided)
 }
 
 func (p *part) finish() *Chain {
 	c := p.Chain
+	if c.Shadow {
+		c.Watched = new(shadow.Tell(p.Steps))
+	}
 	if first := p.Turns[0]; p.Key.Ignored {
 		c.Outcome, c.Reason, c.ClosedAt = Ignored, first.Reason, first.At
 		return &c

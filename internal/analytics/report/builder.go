@@ -10,6 +10,7 @@ import (
 
 	"github.com/recoup/recoup/internal/analytics/history"
 	"github.com/recoup/recoup/internal/analytics/lift"
+	"github.com/recoup/recoup/internal/analytics/shadow"
 	"github.com/recoup/recoup/processor/policy"
 	"github.com/recoup/recoup/schemas"
 )
@@ -48,6 +49,11 @@ type Builder struct {
 	days   map[string]*Day
 	waits  waits
 	arms   map[string]*arm
+
+	shadow  Shadow
+	watched shadow.Tally
+	// watchedMoney is by currency. Every other sum of shadow invoices is a part of it.
+	watchedMoney map[string]int64
 }
 
 type arm struct {
@@ -58,6 +64,7 @@ type arm struct {
 // NewBuilder returns a Builder for the chains that a range has selected.
 func NewBuilder(selected history.Range) *Builder {
 	b := &Builder{days: map[string]*Day{}, waits: newWaits(), arms: map[string]*arm{policy.ArmControl: {}, policy.ArmTreatment: {}}}
+	b.watched, b.watchedMoney = shadow.Tally{}, map[string]int64{}
 	b.report = Report{
 		Range: selected, Total: *newTally(), ByAttempt: []Attempt{},
 		Overpaid: Apart{Money: map[string]int64{}}, Ignored: Apart{Money: map[string]int64{}}, Reversed: map[schemas.Cause]*Apart{},
@@ -74,8 +81,10 @@ func NewBuilder(selected history.Range) *Builder {
 // Add counts a chain, which must not come again. It fails only if a sum would overflow.
 func (b *Builder) Add(c *history.Chain) error {
 	r := &b.report
-	if r.overflows(c) {
-		return fmt.Errorf("the amounts in %q add up to more than 2^63; check them, or narrow the range", c.Currency)
+	if c.Shadow {
+		return b.addWatched(c.Watched)
+	} else if r.overflows(c) {
+		return errOverflow(c.Currency)
 	}
 	if c.Outcome == history.Ignored {
 		r.Ignored.add(c.Currency, c.Amount)
@@ -89,12 +98,7 @@ func (b *Builder) Add(c *history.Chain) error {
 			sum.add(c.Currency, reversal.Amount)
 		}
 	}
-	if r.First.IsZero() || c.FailedAt.Before(r.First) {
-		r.First = c.FailedAt
-	}
-	if c.FailedAt.After(r.Last) {
-		r.Last = c.FailedAt
-	}
+	widen(&r.First, &r.Last, c.FailedAt)
 	r.Total.add(c)
 	for i, d := range dimensions {
 		b.group(i, d.key(c)).add(c)
@@ -119,6 +123,29 @@ func (b *Builder) Add(c *history.Chain) error {
 		arm.closed.Add(c.CustomerID, c.Outcome == history.Recovered)
 	}
 	return nil
+}
+
+func (b *Builder) addWatched(v *shadow.Invoice) error {
+	if v.Amount > math.MaxInt64-b.watchedMoney[v.Currency] {
+		return errOverflow(v.Currency)
+	}
+	b.watchedMoney[v.Currency] += v.Amount
+	b.watched.Add(v, +1)
+	widen(&b.shadow.First, &b.shadow.Last, v.FailedAt)
+	return nil
+}
+
+func widen(first, last *time.Time, t time.Time) {
+	if first.IsZero() || t.Before(*first) {
+		*first = t
+	}
+	if t.After(*last) {
+		*last = t
+	}
+}
+
+func errOverflow(currency string) error {
+	return fmt.Errorf("the amounts in %q add up to more than 2^63; check them, or narrow the range", currency)
 }
 
 // overflows checks the sums of which every other is a part.
@@ -173,6 +200,9 @@ func (b *Builder) addAttempts(c *history.Chain) {
 func (b *Builder) Report() *Report {
 	r := &b.report
 	r.Total.setRates()
+	if b.shadow.Comparison = b.watched.Compare(); b.shadow.Comparison != nil {
+		r.Shadow = &b.shadow
+	}
 	r.By, r.Days, r.TimeToRecovery = map[string][]Group{}, []Day{}, b.waits.summary()
 	for i, d := range dimensions {
 		groups := []Group{}

@@ -14,6 +14,16 @@ import (
 // WriteCSV writes one figure on each row, as pivot tables like it. Only a row with a currency is money.
 func (r *Report) WriteCSV(w io.Writer) error {
 	f := &figures{rows: [][]string{{"section", "key", "measure", "currency", "value"}}}
+	if !r.onlyShadow() {
+		f.recoveries(r)
+	}
+	if r.Shadow != nil {
+		f.shadow(r.Shadow)
+	}
+	return csv.NewWriter(w).WriteAll(f.rows)
+}
+
+func (f *figures) recoveries(r *Report) {
 	f.at("total", "").tally(&r.Total)
 	f.at("overpaid", "").count("count", r.Overpaid.Count).money("amount", r.Overpaid.Money)
 	f.at("ignored", "").count("count", r.Ignored.Count).money("amount", r.Ignored.Money)
@@ -40,7 +50,6 @@ func (r *Report) WriteCSV(w io.Writer) error {
 		f.at("experiment", "treatment").arm(e.Treatment)
 		f.at("experiment", "").estimate("lift", e.Lift)
 	}
-	return csv.NewWriter(w).WriteAll(f.rows)
 }
 
 // figures adds rows under the section and key that were last given.

@@ -16,10 +16,7 @@ var page = sync.OnceValue(func() *template.Template { return template.Must(templ
 
 // WriteHTML writes one page that loads nothing and runs no script.
 func (r *Report) WriteHTML(w io.Writer) error {
-	return page().Execute(w, struct {
-		view
-		Chart *chart
-	}{r.view(), r.chart()})
+	return page().Execute(w, r.views())
 }
 
 // chart stacks the chains of each period by outcome.

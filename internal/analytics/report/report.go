@@ -12,6 +12,7 @@ import (
 // Report is the whole result. Its JSON is that of `recoup report --format json`.
 type Report struct {
 	history.Range
+	Shadow *Shadow `json:"shadow,omitempty"`
 	// First and Last are the earliest and the latest failure among the chains.
 	First time.Time `json:"first_failure,omitzero"`
 	Last  time.Time `json:"last_failure,omitzero"`

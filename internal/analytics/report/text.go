@@ -21,8 +21,21 @@ func (r *Report) WriteJSON(w io.Writer) error {
 
 // WriteText writes the report for a terminal.
 func (r *Report) WriteText(w io.Writer) error {
-	out, v := bufio.NewWriter(w), r.view()
+	out := bufio.NewWriter(w)
+	for i, v := range r.views() {
+		if i > 0 {
+			fmt.Fprintf(out, "\n%s\n\n", strings.Repeat("-", 80))
+		}
+		v.writeText(out)
+	}
+	return out.Flush()
+}
+
+func (v view) writeText(out io.Writer) {
 	fmt.Fprintln(out, v.Period)
+	if v.Caveat != "" {
+		fmt.Fprintln(out, strings.ReplaceAll(v.Caveat, ". ", ".\n"))
+	}
 	for i, f := range v.Figures {
 		if i == 0 {
 			fmt.Fprintln(out)
@@ -35,7 +48,6 @@ func (r *Report) WriteText(w io.Writer) error {
 	for _, t := range slices.Concat(v.Leading, v.Tables) {
 		t.writeText(out)
 	}
-	return out.Flush()
 }
 
 func (t table) writeText(w io.Writer) {
@@ -58,8 +70,16 @@ func (t table) writeText(w io.Writer) {
 		fmt.Fprintln(w)
 	}
 	if t.Note != "" {
-		fmt.Fprintf(w, "  %s\n", t.Note)
+		fmt.Fprintf(w, "  %s\n", strings.ReplaceAll(t.Note, ". ", sentenceGap(t.Note)))
 	}
+}
+
+// sentenceGap gives each sentence of a long note its own line.
+func sentenceGap(note string) string {
+	if len(note) > 120 {
+		return ".\n  "
+	}
+	return ". "
 }
 
 // printable keeps users' text from steering the terminal.

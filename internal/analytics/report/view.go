@@ -7,17 +7,19 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/recoup/recoup/internal/base/money"
 )
 
-// view is the report in words and tables, for the terminal and the page alike.
+// view is a part of the report in words and tables, for the terminal and the page alike.
 type view struct {
-	Period  string
-	Figures []figure
-	Notes   []string
+	Title, Period, Caveat string
+	Figures               []figure
+	Notes                 []string
 	// Leading tables come before the page's chart.
 	Leading, Tables []table
+	Chart           *chart
 }
 
 type figure struct{ Name, Value, Detail string }
@@ -26,6 +28,8 @@ type table struct {
 	Title, Note string
 	Head        []string
 	Rows        []row
+	// Wordy says that the rows are named by phrases.
+	Wordy bool
 }
 
 type row struct {
@@ -42,8 +46,23 @@ type segment struct {
 
 const mostRows = 15
 
+// views keeps recoup's own work and the shadow invoices apart.
+func (r *Report) views() (views []view) {
+	if !r.onlyShadow() {
+		views = append(views, r.view())
+	}
+	if r.Shadow != nil {
+		views = append(views, r.Shadow.view())
+	}
+	return views
+}
+
+func (r *Report) onlyShadow() bool {
+	return r.Shadow != nil && r.Total.Chains.All == 0 && r.Ignored.Count == 0
+}
+
 func (r *Report) view() view {
-	v, t := view{Period: r.period()}, &r.Total
+	v, t := view{Title: "Recovery report", Period: r.period(), Chart: r.chart()}, &r.Total
 	if r.Overpaid.Count > 0 {
 		v.Notes = append(v.Notes, fmt.Sprintf("Possibly overpaid: %s (%s). Check the recovery.overpaid events.",
 			number(r.Overpaid.Count), amounts(r.Overpaid.Money)))
@@ -80,23 +99,30 @@ func (r *Report) view() view {
 }
 
 func (r *Report) period() string {
-	const layout = "2 Jan 2006"
 	if r.Total.Chains.All == 0 {
 		if r.From.IsZero() && r.To.IsZero() {
 			return "There are no chains."
 		}
 		return "No chain failed in this range."
 	}
-	noun := " chains"
-	if r.Total.Chains.All == 1 {
-		noun = " chain"
-	}
-	first, last := r.First.Format(layout), r.Last.Format(layout)
+	return failedWhen(r.Total.Chains.All, "chain", r.First, r.Last)
+}
+
+func failedWhen(n int64, noun string, from, to time.Time) string {
+	const layout = "2 Jan 2006"
+	first, last := from.Format(layout), to.Format(layout)
 	when := "from " + first + " to " + last
 	if first == last {
 		when = "on " + first
 	}
-	return number(r.Total.Chains.All) + noun + " that failed " + when + " (UTC)."
+	return counted(n, noun) + " that failed " + when + " (UTC)."
+}
+
+func counted(n int64, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return number(n) + " " + noun
 }
 
 func (r *Report) moneyTable() table {

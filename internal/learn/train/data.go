@@ -45,11 +45,11 @@ type attempt struct {
 // NewData returns an empty collection.
 func NewData() *Data { return &Data{most: mostChains, chains: map[chainKey]*chain{}} }
 
-// Add takes any event.
+// Add takes any event. It passes over a shadow invoice, whose tries were not recoup's.
 func (d *Data) Add(e *schemas.RecoveryEvent) {
 	a, observed := policy.Observed(e)
 	returned := e.Type == schemas.RecoveryReversed && e.Reason == schemas.ReasonReturned && e.Attempt > 0
-	if !observed && !returned {
+	if !observed && !returned || e.Shadow() {
 		return
 	}
 	key := chainKey{hash(e.CustomerID), hash(e.InvoiceID), e.FailedAt.UnixMilli()}

@@ -51,6 +51,7 @@ type Config struct {
 type Setup struct {
 	RetriesEnabled bool `json:"retries_enabled"`
 	Sandbox        bool `json:"sandbox"`
+	ShadowMode     bool `json:"shadow_mode"`
 }
 
 // Stamp starts every answer to a GET.
@@ -77,7 +78,7 @@ func Handler(cfg Config) http.Handler {
 	for _, r := range []route{
 		get("/v1/overview", s.overview, "days"),
 		get("/v1/buckets", s.listBuckets),
-		get("/v1/chains", s.chains, "q", "state", "attention", "order", "limit", "cursor"),
+		get("/v1/chains", s.chains, "q", "state", "attention", "order", "shadow", "limit", "cursor"),
 		get("/v1/invoices/{id}", s.invoice, "customer_id"),
 		post("/v1/invoices/{id}/retry", s.retry, "customer_id"),
 		post("/v1/invoices/{id}/stop", s.stop, "customer_id"),

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/recoup/recoup/internal/analytics/shadow"
 	"github.com/recoup/recoup/internal/operate/control"
 	"github.com/recoup/recoup/internal/operate/projection"
 	"github.com/recoup/recoup/processor/chain"
@@ -49,7 +50,7 @@ type Chains struct {
 func (s *server) chains(r *request) (a Chains, err error) {
 	search := projection.Search{
 		Text: r.text("q"), State: choice(r, "state", projection.States()...), Attention: r.flag("attention"),
-		Due: choice(r, "order", "newest", "due") == "due", Paging: r.paging(),
+		Due: choice(r, "order", "newest", "due") == "due", Shadow: choice(r, "shadow", shadow.Sets()...), Paging: r.paging(),
 	}
 	if r.err != nil {
 		return a, r.err

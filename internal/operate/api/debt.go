@@ -40,7 +40,7 @@ func (d debt) collectUntil() time.Time { return d.FailedAt.Add(d.collectWithin) 
 
 // outlastsSchedule reports whether it is the kind of debt that collect_within is for.
 func (d debt) outlastsSchedule() bool {
-	return d.State == projection.Stopped && d.Unpaid && (d.Reason == schemas.ReasonHardDecline || d.Reason == schemas.ReasonExhausted)
+	return d.Shadow == nil && d.State == projection.Stopped && d.Unpaid && (d.Reason == schemas.ReasonHardDecline || d.Reason == schemas.ReasonExhausted)
 }
 
 func (d debt) collectable() bool {
@@ -66,6 +66,8 @@ func list(reasons []schemas.Reason) string {
 func (d debt) refuses(order chain.Order) (why string) {
 	held := len(d.Holds) > 0
 	switch {
+	case d.Shadow != nil:
+		return "recoup first met the invoice in shadow mode, so it only watches it; act on it in the system that collects it"
 	case held && order == chain.OrderRetry:
 		return fmt.Sprintf("the invoice is held (%s); check what its timeline says, and release it first", list(d.holds()))
 	case held:

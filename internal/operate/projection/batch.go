@@ -74,7 +74,8 @@ type chainKey struct{ invoice, customer string }
 type change struct {
 	chainKey
 	before, after Chain
-	// muddled says that an event was early, late or repeated, so after must be worked out from the whole history.
+	// muddled says that after must be worked out from the whole history: an event was early, late or repeated, or it is
+	// a shadow invoice's, where a late payment takes back would-be attempts.
 	muddled bool
 }
 
@@ -117,7 +118,7 @@ func (b *batch) addOutput(out schemas.Output) error {
 		if err == nil {
 			b.exec(`INSERT INTO events VALUES (?, ?, ?)`, e.InvoiceID, e.CustomerID, value)
 			c := b.change(chainKey{e.InvoiceID, e.CustomerID})
-			if c.muddled = c.muddled || !c.after.expects(e); !c.muddled {
+			if c.muddled = c.muddled || e.Shadow() || c.after.Shadow != nil || !c.after.expects(e); !c.muddled {
 				c.after.fold(e)
 			}
 		}
@@ -159,7 +160,7 @@ func (b *batch) addDelivery(r *kgo.Record) error {
 	return err
 }
 
-var replaceChain = `REPLACE INTO chains (` + chainColumns + `) VALUES (?` + strings.Repeat(", ?", strings.Count(chainColumns, ",")) + `)`
+var replaceChain = `REPLACE INTO chains (` + chainColumns + `, sets) VALUES (?, ?` + strings.Repeat(", ?", strings.Count(chainColumns, ",")) + `)`
 
 func (b *batch) writeChain(c *change) {
 	if c.muddled && b.err == nil {

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"time"
 
+	"github.com/recoup/recoup/internal/analytics/shadow"
 	"github.com/recoup/recoup/internal/base/money"
 	"github.com/recoup/recoup/schemas"
 )
@@ -90,6 +91,8 @@ type Chain struct {
 	Holds    []Concern      `json:"holds,omitempty"`
 	// Checks are doubts about an invoice that was already paid.
 	Checks []Concern `json:"checks,omitempty"`
+	// Shadow is set if recoup only watches the invoice. It is then in none of the totals of recoup's own work.
+	Shadow *shadow.Invoice `json:"shadow,omitempty"`
 
 	sequence int
 	// takenBack is a dispute or a refund, which outlasts a later payment.
@@ -98,27 +101,35 @@ type Chain struct {
 
 const chainColumns = `invoice, customer, subscription, charge, state, reason, waiting_for, attention, decline, policy,
 	amount, currency, attempts, sequence, failed_at, next_at, closed_at, updated_at,
-	first_amount, part_paid, unpaid, voided, reversed, taken_back, holds, checks`
+	first_amount, part_paid, unpaid, voided, reversed, taken_back, holds, checks, shadow`
 
 const selectChain = `SELECT ` + chainColumns + ` FROM chains WHERE invoice = ? AND customer = ?`
 
+// values are those of chainColumns, and then sets.
 func (c *Chain) values() []any {
+	var watched []byte
+	var sets int64
+	if c.Shadow != nil {
+		watched, _ = json.Marshal(c.Shadow) // it holds only strings, numbers and the events' times
+		sets = setBits(c.Shadow.Sets()...)
+	}
 	return []any{
 		c.InvoiceID, c.CustomerID, c.SubscriptionID, c.ChargeID, string(c.State), string(c.Reason), string(c.WaitingFor),
 		string(c.Attention), c.DeclineCode, c.Policy, c.Amount, c.Currency, c.Attempts, c.sequence,
 		millis(c.FailedAt), millis(c.NextAttemptAt), millis(c.ClosedAt), millis(c.UpdatedAt),
 		c.FirstAmount, c.PartPaid, c.Unpaid, c.Voided, string(c.Reversed), string(c.takenBack),
-		encodeConcerns(c.Holds), encodeConcerns(c.Checks),
+		encodeConcerns(c.Holds), encodeConcerns(c.Checks), watched, sets,
 	}
 }
 
 func scanChain(scan func(...any) error) (c Chain, err error) {
 	var failed, next, closed, updated int64
-	var holds, checks []byte
+	var holds, checks, watched []byte
 	err = scan(&c.InvoiceID, &c.CustomerID, &c.SubscriptionID, &c.ChargeID, &c.State, &c.Reason, &c.WaitingFor,
 		&c.Attention, &c.DeclineCode, &c.Policy, &c.Amount, &c.Currency, &c.Attempts, &c.sequence,
-		&failed, &next, &closed, &updated, &c.FirstAmount, &c.PartPaid, &c.Unpaid, &c.Voided, &c.Reversed, &c.takenBack, &holds, &checks)
-	if len(holds) > 0 && json.Unmarshal(holds, &c.Holds) != nil || len(checks) > 0 && json.Unmarshal(checks, &c.Checks) != nil {
+		&failed, &next, &closed, &updated, &c.FirstAmount, &c.PartPaid, &c.Unpaid, &c.Voided, &c.Reversed, &c.takenBack, &holds, &checks, &watched)
+	if len(holds) > 0 && json.Unmarshal(holds, &c.Holds) != nil || len(checks) > 0 && json.Unmarshal(checks, &c.Checks) != nil ||
+		len(watched) > 0 && json.Unmarshal(watched, &c.Shadow) != nil {
 		return c, errBadValue
 	}
 	c.FailedAt, c.NextAttemptAt, c.ClosedAt, c.UpdatedAt = fromMillis(failed), fromMillis(next), fromMillis(closed), fromMillis(updated)

@@ -38,8 +38,12 @@ func inOrder(events []*schemas.RecoveryEvent) (sorted []*schemas.RecoveryEvent) 
 
 // replay adds up all of an invoice's events, given in any order.
 func replay(events []*schemas.RecoveryEvent) (c Chain) {
-	for _, e := range inOrder(events) {
+	events = inOrder(events)
+	for _, e := range events {
 		c.fold(e)
+	}
+	if len(events) > 0 && events[len(events)-1].Shadow() {
+		c.watch(events)
 	}
 	return c
 }

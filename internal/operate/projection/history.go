@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/recoup/recoup/internal/analytics/shadow"
 	"github.com/recoup/recoup/schemas"
 )
 
@@ -36,7 +37,7 @@ func (e *AmbiguousError) Error() string {
 // Invoice is a chain with its history.
 type Invoice struct {
 	Chain Chain `json:"chain"`
-	// Timeline has the oldest event first.
+	// Timeline has the oldest event first. That of a shadow invoice goes by the true times.
 	Timeline []*schemas.RecoveryEvent `json:"timeline"`
 	// Subscription is the latest status of the invoice's subscription, if it has one.
 	Subscription *schemas.StatusEvent `json:"subscription,omitempty"`
@@ -67,7 +68,9 @@ func (p *Projection) Invoice(ctx context.Context, id, customer string) (inv Invo
 		if err != nil {
 			return err
 		}
-		inv.Timeline = inOrder(events)
+		if inv.Timeline = inOrder(events); inv.Chain.Shadow != nil {
+			inv.Timeline = shadow.Timeline(inv.Timeline)
+		}
 		statuses, err := readStatuses(ctx, tx, inv.Chain.SubscriptionID, customer)
 		if len(statuses) > 0 {
 			inv.Subscription = statuses[0]

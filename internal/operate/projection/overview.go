@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/recoup/recoup/internal/analytics/shadow"
 	"github.com/recoup/recoup/internal/base/money"
 	"github.com/recoup/recoup/schemas"
 )
@@ -23,6 +24,8 @@ type Overview struct {
 	DeadLetters     int64 `json:"dead_letters"`
 	// Held leaves out the reasons for which nothing is held.
 	Held []Held `json:"held"`
+	// Shadow is the shadow invoices, if there are any. They are in no other figure.
+	Shadow *shadow.Comparison `json:"shadow,omitempty"`
 }
 
 // Sum is some invoices of one currency.
@@ -80,7 +83,7 @@ func (p *Projection) Overview(ctx context.Context, now time.Time, days int) (o O
 	err = p.read(ctx, func(tx *sql.Tx) (err error) {
 		o.Held, err = countHolds(ctx, tx)
 		return cmp.Or(err, o.readTotals(ctx, tx), o.readPartPaid(ctx, tx), o.readDays(ctx, tx, now.Add(-time.Duration(days-1)*day), now),
-			o.readDue(ctx, tx, now), tx.QueryRowContext(ctx, `SELECT count(*) FROM letters`).Scan(&o.DeadLetters))
+			o.readDue(ctx, tx, now), o.readShadow(ctx, tx), tx.QueryRowContext(ctx, `SELECT count(*) FROM letters`).Scan(&o.DeadLetters))
 	})
 	chains := func(c *Currency) int64 { return c.AtRisk.Count + c.Recovered.Count + c.Stopped.Count }
 	slices.SortStableFunc(o.Currencies, func(a, b *Currency) int { return cmp.Compare(chains(b), chains(a)) })

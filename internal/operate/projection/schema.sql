@@ -13,12 +13,15 @@ CREATE TABLE chains (
   failed_at INTEGER, next_at INTEGER, closed_at INTEGER, updated_at INTEGER,
   first_amount INTEGER, part_paid INTEGER, unpaid INTEGER, voided INTEGER, reversed TEXT, taken_back TEXT,
   holds BLOB, checks BLOB,
+  -- sets has a bit for each set of the comparison that a shadow invoice is in, and is 0 for any other.
+  shadow BLOB, sets INTEGER,
   PRIMARY KEY (invoice, customer)
 ) WITHOUT ROWID;
 CREATE INDEX chains_customer ON chains (customer);
 CREATE INDEX chains_subscription ON chains (subscription, customer);
 CREATE INDEX chains_charge ON chains (charge) WHERE charge != '';
-CREATE INDEX chains_state ON chains (state, failed_at);
+CREATE INDEX chains_state ON chains (state, failed_at) WHERE sets = 0;
+CREATE INDEX chains_shadow ON chains (failed_at, invoice, customer, sets, state) WHERE sets != 0;
 CREATE INDEX chains_due ON chains (next_at) WHERE next_at != 0;
 CREATE INDEX chains_attention ON chains (failed_at) WHERE attention != '';
 
@@ -48,6 +51,10 @@ CREATE TABLE days (
   PRIMARY KEY (day, currency, recovered)
 ) WITHOUT ROWID;
 CREATE TABLE due (minute INTEGER PRIMARY KEY, count INTEGER);
+CREATE TABLE shadow_totals (
+  measure TEXT, category TEXT, currency TEXT, minutes INTEGER, count INTEGER, amount INTEGER,
+  PRIMARY KEY (measure, category, currency, minutes)
+) WITHOUT ROWID;
 
 -- A dead letter's bytes may hold contact details, so they stay in Kafka.
 CREATE TABLE letters (

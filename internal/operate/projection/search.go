@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/recoup/recoup/internal/analytics/shadow"
 )
 
 // Search picks chains. Zero values pick all, with the newest failure first.
@@ -17,6 +19,8 @@ type Search struct {
 	Attention bool
 	// Due keeps only the open chains that have a next attempt, and puts the soonest first.
 	Due bool
+	// Shadow keeps only the shadow invoices of one set. Without it, State keeps only recoup's own chains.
+	Shadow shadow.Set
 	Paging
 }
 
@@ -96,6 +100,11 @@ func (s Search) query(exact bool) (string, []any, error) {
 	if s.Attention {
 		where += ` AND attention != ''`
 	}
+	if s.Shadow != "" {
+		where += fmt.Sprintf(` AND sets & %d != 0`, setBits(s.Shadow))
+	} else if s.State != "" {
+		where += ` AND sets = 0`
+	}
 	selectFrom := func(source string) string { return `SELECT ` + chainColumns + ` FROM ` + source + ` WHERE ` + where }
 
 	var selects []string
@@ -109,9 +118,12 @@ func (s Search) query(exact bool) (string, []any, error) {
 	default:
 		// SQLite merges the states' ranges of one index, which saves keeping a second.
 		for _, state := range States() {
-			if s.State == "" || s.State == state {
-				selects = append(selects, selectFrom(`chains INDEXED BY chains_state`)+` AND state = '`+string(state)+`'`)
+			if s.Shadow == "" && (s.State == "" || s.State == state) {
+				selects = append(selects, selectFrom(`chains INDEXED BY chains_state`)+` AND sets = 0 AND state = '`+string(state)+`'`)
 			}
+		}
+		if s.Shadow != "" || s.State == "" {
+			selects = append(selects, selectFrom(`chains INDEXED BY chains_shadow`)+` AND sets != 0`)
 		}
 	}
 	return fmt.Sprintf(`%s ORDER BY %s %s, invoice %[3]s, customer %[3]s LIMIT ?4`, strings.Join(selects, ` UNION ALL `), key, direction), args, err

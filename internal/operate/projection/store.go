@@ -15,7 +15,7 @@ import (
 )
 
 // version must rise with any change to the schema or to how an event is folded in.
-const version = 2
+const version = 3
 
 //go:embed schema.sql
 var schema string

@@ -3,6 +3,7 @@ package projection
 import (
 	"time"
 
+	"github.com/recoup/recoup/internal/analytics/shadow"
 	"github.com/recoup/recoup/schemas"
 )
 
@@ -16,6 +17,7 @@ type tally struct {
 	due    map[int64]int64
 	// partPaid is by currency.
 	partPaid map[string]delta
+	shadow   shadow.Tally
 }
 
 type totalKey struct {
@@ -34,7 +36,7 @@ type dayKey struct {
 type delta struct{ count, amount int64 }
 
 func newTally() tally {
-	return tally{map[totalKey]delta{}, map[dayKey]delta{}, map[int64]int64{}, map[string]delta{}}
+	return tally{map[totalKey]delta{}, map[dayKey]delta{}, map[int64]int64{}, map[string]delta{}, shadow.Tally{}}
 }
 
 func dayOf(t time.Time) int64    { return millis(t.Truncate(day)) }
@@ -42,6 +44,9 @@ func minuteOf(t time.Time) int64 { return millis(t.Truncate(time.Minute)) }
 
 func (t tally) add(c *Chain, sign int64) {
 	if c.State == "" {
+		return
+	} else if c.Shadow != nil {
+		t.shadow.Add(c.Shadow, sign)
 		return
 	}
 	d := delta{sign, sign * c.Amount}
@@ -66,8 +71,10 @@ func addTo[K comparable](m map[K]delta, key K, d delta) {
 	m[key] = delta{m[key].count + d.count, m[key].amount + d.amount}
 }
 
+const increase = ` ON CONFLICT DO UPDATE SET count = count + excluded.count, amount = amount + excluded.amount`
+
 func (t tally) write(b *batch) {
-	const increase = ` ON CONFLICT DO UPDATE SET count = count + excluded.count, amount = amount + excluded.amount`
+	writeShadow(b, t.shadow)
 	for k, d := range t.totals {
 		b.exec(`INSERT INTO totals VALUES (?, ?, ?, ?, ?, ?)`+increase, k.currency, k.state, k.reason, k.attention, d.count, d.amount)
 	}

@@ -5,6 +5,7 @@ import { chainPills, heldFor, statusPill, waits } from './chains.js';
 import { button, card, facts, h } from './dom.js';
 import { absolute, amountText, capital, customerLink, distance, link, moment, plural, prose, subscriptionLink, words } from './format.js';
 import { release, retry, stop } from './orders.js';
+import { shadowHeading, shadowSummary } from './shadow.js';
 import { outcomePill } from './webhooks.js';
 
 export async function invoicePage(id, { customer_id }, charging) {
@@ -13,7 +14,7 @@ export async function invoicePage(id, { customer_id }, charging) {
   ]);
   const { chain: c, timeline, subscription, orders, now } = answer;
   const last = timeline.at(-1) ?? {};
-  const [headline, detail] = summary(answer, paused);
+  const [headline, detail] = c.shadow ? shadowSummary(c, now) : summary(answer, paused);
   const offer = (name, kind, label, act) => orders.includes(name) && button(kind, label, () => act(c));
   return {
     title: id, answer,
@@ -38,7 +39,8 @@ export async function invoicePage(id, { customer_id }, charging) {
             ['Method', capital([last.network, last.funding, last.method_type, last.country && `(${last.country})`].filter(Boolean).join(' '))],
             ['Policy', c.policy],
             ['Segment', last.segment],
-            ['Attempts', c.attempts],
+            ['Attempts', !c.shadow && c.attempts],
+            ['Tries on record', c.shadow?.tries],
           ])),
           sent.deliveries?.length > 0 && card('Webhooks', h('a', { href: link('webhooks', { invoice_id: id, customer_id: c.customer_id }) }, 'See all'),
             h('ul.rows', sent.deliveries.map((d) => h('li', h('span', h('span.id', d.type), h('small', `to ${d.endpoint}`)), h('span.push', outcomePill(d)))))))),
@@ -94,9 +96,9 @@ function heading(e, c) {
 }
 
 function entry(e, c, now) {
-  const [tone, title] = heading(e, c);
+  const [tone, title] = (c.shadow && shadowHeading(e)) ?? heading(e, c);
   const d = e.decline ?? {};
-  const at = e.type === 'recovery.started' ? e.failed_at : e.occurred_at;
+  const at = e.type === 'recovery.started' ? e.failed_at : (c.shadow && e.attempt_at) ?? e.occurred_at;
   const tags = [
     e.trigger && words(e.trigger), d.code, d.network_code && `network code ${d.network_code}`, d.advice_code && `advice ${d.advice_code}`,
     e.charge_id ?? e.attempt_id,

@@ -3,6 +3,7 @@ import { chart, legend } from './chart.js';
 import { card, empty, h, meter, pill, tabs } from './dom.js';
 import { absolute, capital, count, invoiceLink, link, plural, relative, sentence, words } from './format.js';
 import { holdsCard } from './holds.js';
+import { comparison, shadowCurrencies } from './shadow.js';
 import { endpointPill } from './webhooks.js';
 
 const days = 30;
@@ -12,17 +13,27 @@ export async function overviewPage(_, query, charging) {
     get('overview', { days }), get('chains', { order: 'due', limit: 8 }), get('holds', { attention: true, limit: 5 }),
     optional('buckets'), optional('webhooks'), charging,
   ]);
-  const currency = o.currencies.find((c) => c.currency === query.currency) ?? o.currencies[0];
-  const choices = o.currencies.map((c) => c.currency).sort().map((code) => [code, link('', { currency: code }), code === currency.currency]);
+  const codes = [...new Set([...o.currencies.map((c) => c.currency), ...shadowCurrencies(o.shadow)])];
+  const chosen = codes.includes(query.currency) ? query.currency : codes[0];
+  const currency = o.currencies.find((c) => c.currency === chosen) ?? o.currencies[0];
+  const choices = codes.sort().map((code) => [code, link('', { currency: code }), code === chosen]);
+  const onlyShadow = !currency && (o.shadow_mode || o.shadow);
+  const watched = o.shadow && [!onlyShadow && h('h2.part', 'Shadow invoices, which recoup only watches'), comparison(o.shadow, chosen)];
   return {
     title: 'Overview', answer: o,
     nodes: [
-      h('.page-head', h('h1', 'Overview', o.sandbox && o.retries_enabled && pill('plain', 'Sandbox: no money moves')), choices.length > 1 && tabs('Currency', choices)),
+      h('.page-head', h('h1', 'Overview', o.sandbox && o.retries_enabled && !o.shadow_mode && pill('plain', 'Sandbox: no money moves')),
+        choices.length > 1 && tabs('Currency', choices)),
       held.holds.length > 0 && holdsCard(held, o.held),
-      currency ? money(currency, o.now) : h('section.card', empty('No payment has failed yet',
-        'Each event on ', h('code', 'payment.failed'), ' shows here at once.',
-        o.sandbox && [' To try one, run ', h('code', 'recoup send'), ' as the README shows.'])),
-      h('.grid.thirds', dueCard(o, due), bucketsCard(buckets), healthCard(o, hooks, pauses)),
+      currency && money(currency, o.now),
+      !currency && !o.shadow && h('section.card', empty('No payment has failed yet',
+        o.shadow_mode ? ['If your topics have failures, ', h('code', 'recoup doctor'), ' shows what the mappings make of them.']
+          : ['Each event on ', h('code', 'payment.failed'), ' shows here at once.'],
+        o.sandbox && !o.shadow_mode && [' To try one, run ', h('code', 'recoup send'), ' as the README shows.'])),
+      onlyShadow && watched,
+      onlyShadow && o.shadow_mode ? h('.grid.halves', healthCard(o, hooks, pauses), bucketsCard(buckets))
+        : h('.grid.thirds', dueCard(o, due), bucketsCard(buckets), healthCard(o, hooks, pauses)),
+      !onlyShadow && watched,
     ],
   };
 }
@@ -74,6 +85,7 @@ function bucketsCard({ buckets, now, error }) {
 
 function chargingPill(o, charging) {
   if (charging.error) return pill('warn', 'Cannot be read');
+  if (o.shadow_mode) return pill('info', 'Off: shadow mode');
   if (charging.paused) return pill('warn', 'Paused');
   if (!o.retries_enabled) return pill('plain', 'Off');
   return charging.held_back.length ? pill('bad', 'Held back') : h('span.quiet', 'on');
