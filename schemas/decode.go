@@ -77,11 +77,13 @@ type Writer struct {
 }
 
 // NewWriter compiles the schema that a producer wrote with.
-func NewWriter(schema string) (*Writer, error) {
+func NewWriter(schema string) (*Writer, error) { return newWriter(schema, avro.Parse) }
+
+func newWriter(schema string, parse func(string) (*avro.Schema, error)) (*Writer, error) {
 	if len(schema) > MaxRecordBytes {
 		return nil, fmt.Errorf("the writer's Avro schema is larger than %d bytes", MaxRecordBytes)
 	}
-	compiled, err := avro.Parse(schema)
+	compiled, err := parse(schema)
 	if err != nil {
 		return nil, fmt.Errorf("the writer's Avro schema cannot be used: %w", err)
 	}

@@ -147,7 +147,7 @@ func TestFaultsOfTheRecord(t *testing.T) {
 		"does not have schema id 99":         framed(99, body),
 		"does not have schema id 4294967295": framed(1<<32-1, body),
 		"does not have schema GUID":          withHeader([]byte("\x010123456789abcdef"), body),
-		"PROTOBUF":                           framed(9, body),
+		"a message that its schema does not": framed(9, body),
 		"cut short":                          framed(7, body[:5]),
 		"__value_schema_id is neither":       withHeader([]byte{1, 2}, body),
 		"neither a JSON object":              {Value: []byte{0, 0}},

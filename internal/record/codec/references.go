@@ -5,40 +5,52 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/twmb/franz-go/pkg/sr"
+
+	"github.com/recoup/recoup/internal/record/protobuf"
 )
 
 const maxReferences = 100
 
-// withReferences returns a schema that stands alone: each type that it takes from another subject is defined where it
-// is first used.
-func withReferences(ctx context.Context, client *sr.Client, schema sr.Schema) (string, error) {
-	if len(schema.References) == 0 {
-		return schema.Schema, nil
-	}
-	types := referenced{}
-	for todo := schema.References; len(todo) > 0; todo = todo[1:] {
+// fetchReferences returns the text of each schema that one refers to, however indirectly, by the reference's name.
+func fetchReferences(ctx context.Context, client *sr.Client, schema sr.Schema) (map[string]string, error) {
+	texts := map[string]string{}
+	for todo := slices.Clone(schema.References); len(todo) > 0; todo = todo[1:] {
 		ref := todo[0]
-		if _, have := types[ref.Name]; have {
+		if _, have := texts[ref.Name]; have || schema.Type == sr.TypeProtobuf && protobuf.BuiltIn(ref.Name) {
 			continue
 		}
 		found, err := client.SchemaByVersion(sr.WithParams(ctx, sr.ShowDeleted), ref.Subject, ref.Version)
 		switch {
-		case denies(err):
-			return "", fmt.Errorf("it refers to version %d of %.200q, which the schema registry does not have", ref.Version, ref.Subject)
+		case denies(err), status(err) == http.StatusUnprocessableEntity: // the latter for a version that cannot be one
+			return nil, fmt.Errorf("it refers to version %d of %.200q, which the schema registry does not have", ref.Version, ref.Subject)
 		case err != nil:
-			return "", fmt.Errorf("%w: %w", ErrUnavailable, cause(ctx, err))
-		case len(types) == maxReferences:
-			return "", fmt.Errorf("it refers to more than %d other schemas", maxReferences)
+			return nil, fmt.Errorf("%w: %w", ErrUnavailable, cause(ctx, err))
+		case len(texts) == maxReferences:
+			return nil, fmt.Errorf("it refers to more than %d other schemas", maxReferences)
 		}
-		if types[ref.Name], err = parse(found.Schema.Schema); err != nil {
-			return "", err
-		}
+		texts[ref.Name] = found.Schema.Schema
 		todo = append(todo, found.References...)
 	}
-	root, err := parse(schema.Schema)
+	return texts, nil
+}
+
+// standalone returns an Avro schema in which each type that it takes from another subject is defined where it is first used.
+func standalone(schema string, references map[string]string) (_ string, err error) {
+	if len(references) == 0 {
+		return schema, nil
+	}
+	types := referenced{}
+	for name, text := range references {
+		if types[name], err = parse(text); err != nil {
+			return "", err
+		}
+	}
+	root, err := parse(schema)
 	if err != nil {
 		return "", err
 	}

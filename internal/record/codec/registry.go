@@ -15,6 +15,7 @@ import (
 	"github.com/twmb/franz-go/pkg/sr"
 
 	"github.com/recoup/recoup/internal/base/httpcall"
+	"github.com/recoup/recoup/internal/record/protobuf"
 	"github.com/recoup/recoup/schemas"
 )
 
@@ -86,8 +87,8 @@ func (c *Codec) Register(ctx context.Context, name, topic string) error {
 	default:
 		return fmt.Errorf("%w: %w", ErrUnavailable, cause(ctx, err))
 	}
-	writer, err := schemas.NewWriter(text)
-	c.ids[name], c.writers.own[schemaRef{byID: true, id: uint32(id)}] = id, writer
+	c.ids[name] = id
+	c.writers.own[schemaRef{byID: true, id: uint32(id)}], err = avroWriter(text)
 	return err
 }
 
@@ -95,7 +96,19 @@ func status(err error) int {
 	if answer, ok := errors.AsType[*sr.ResponseError](err); ok {
 		return answer.StatusCode
 	}
+	if answer, ok := errors.AsType[answerError](err); ok {
+		return answer.status
+	}
 	return 0
+}
+
+type answerError struct {
+	status int
+	advice string
+}
+
+func (e answerError) Error() string {
+	return fmt.Sprintf("it answered HTTP %d; %s", e.status, e.advice)
 }
 
 // cause quotes no answer, which may be a proxy's page.
@@ -118,29 +131,50 @@ func cause(ctx context.Context, err error) error {
 	case http.StatusUnprocessableEntity:
 		advice = "it refuses the schema, or is read-only; register the file from schemas/ yourself"
 	}
-	return fmt.Errorf("it answered HTTP %d; %s", status(err), advice)
+	return answerError{status(err), advice}
 }
 
-// fetch gives no writer for a JSON schema, whose records are plain JSON.
-func fetch(ctx context.Context, client *sr.Client, ref schemaRef) (*schemas.Writer, error) {
+// writer is a producer's schema, compiled. The zero value stands for a JSON Schema, whose records are plain JSON.
+type writer struct {
+	protobuf *protobuf.Schema
+	avroJSON func(body []byte) ([]byte, error)
+	// avro is nil if the Avro schema is not a record's, and then noRecord says so.
+	avro     *schemas.Writer
+	noRecord error
+}
+
+func avroWriter(schema string) (w writer, err error) {
+	w.avro, w.noRecord = schemas.NewWriter(schema)
+	w.avroJSON, err = schemas.AvroToJSON(schema)
+	return w, err
+}
+
+func fetch(ctx context.Context, client *sr.Client, ref schemaRef) (writer, error) {
 	schema, err := fetchSchema(ctx, client, ref)
-	switch {
-	case err != nil:
-		return nil, err
-	case schema.Type == sr.TypeJSON:
-		return nil, nil
-	case schema.Type != sr.TypeAvro:
-		return nil, fmt.Errorf("%s is %s; recoup reads Avro and JSON", ref, schema.Type)
+	if err != nil || schema.Type == sr.TypeJSON {
+		return writer{}, err
 	}
-	text, err := withReferences(ctx, client, schema)
+	w, err := compile(ctx, client, schema)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", ref, err)
+		return writer{}, fmt.Errorf("%s: %w", ref, err)
 	}
-	writer, err := schemas.NewWriter(text)
+	return w, nil
+}
+
+func compile(ctx context.Context, client *sr.Client, schema sr.Schema) (w writer, err error) {
+	references, err := fetchReferences(ctx, client, schema)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", ref, err)
+		return w, err
 	}
-	return writer, nil
+	if schema.Type == sr.TypeProtobuf {
+		w.protobuf, err = protobuf.Compile(schema.Schema, references)
+		return w, err
+	}
+	text, err := standalone(schema.Schema, references)
+	if err != nil {
+		return w, err
+	}
+	return avroWriter(text)
 }
 
 func fetchSchema(ctx context.Context, client *sr.Client, ref schemaRef) (schema sr.Schema, err error) {

@@ -11,7 +11,6 @@ import (
 	"github.com/twmb/franz-go/pkg/sr"
 
 	"github.com/recoup/recoup/internal/base/recent"
-	"github.com/recoup/recoup/schemas"
 )
 
 const (
@@ -28,7 +27,7 @@ type writers struct {
 	log      *slog.Logger
 	now      func() time.Time
 	// own has the schemas that this process registered. It does not change once reading starts.
-	own map[schemaRef]*schemas.Writer
+	own map[schemaRef]writer
 
 	mu      sync.Mutex
 	entries *recent.Map[string, *entry]
@@ -39,7 +38,7 @@ type writers struct {
 // entry is one fetch. Its other fields may be read once done is closed.
 type entry struct {
 	done   chan struct{}
-	writer *schemas.Writer
+	writer writer
 	err    error
 	// staleAt is zero for a schema, which never changes.
 	staleAt time.Time
@@ -57,25 +56,25 @@ func (e *entry) finished() bool {
 func newWriters(client *sr.Client, patience time.Duration, log *slog.Logger) *writers {
 	return &writers{
 		client: client, patience: patience, log: log, now: time.Now,
-		own: map[schemaRef]*schemas.Writer{}, entries: recent.New[string, *entry](cached),
+		own: map[schemaRef]writer{}, entries: recent.New[string, *entry](cached),
 	}
 }
 
-func (w *writers) get(ctx context.Context, ref schemaRef) (*schemas.Writer, error) {
-	if writer, ok := w.own[ref]; ok {
-		return writer, nil
+func (w *writers) get(ctx context.Context, ref schemaRef) (writer, error) {
+	if own, ok := w.own[ref]; ok {
+		return own, nil
 	}
 	e, outage := w.entry(ref)
 	if e.finished() {
 		return e.writer, e.err
 	} else if outage != nil {
-		return nil, outage
+		return writer{}, outage
 	}
 	select {
 	case <-e.done:
 		return e.writer, e.err
 	case <-ctx.Done():
-		return nil, fmt.Errorf("%w: %w", ErrUnavailable, ctx.Err())
+		return writer{}, fmt.Errorf("%w: %w", ErrUnavailable, ctx.Err())
 	case <-time.After(w.patience):
 	}
 	w.mu.Lock()
@@ -84,7 +83,7 @@ func (w *writers) get(ctx context.Context, ref schemaRef) (*schemas.Writer, erro
 		return e.writer, e.err
 	}
 	w.setOutage(fmt.Errorf("%w: no answer in %v", ErrUnavailable, w.patience))
-	return nil, w.outage
+	return writer{}, w.outage
 }
 
 // entry starts a fetch if there is no usable one.

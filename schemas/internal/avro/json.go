@@ -3,7 +3,6 @@ package avro
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
 	"math"
 	"strings"
 	"time"
@@ -12,6 +11,18 @@ import (
 // JSON reads a bare body that was written with s, and returns as plain JSON the fields that reader has too.
 // Timestamps become RFC 3339 text. Errors quote nothing from the body.
 func (s *Schema) JSON(body []byte, reader *Schema) ([]byte, error) {
+	native, err := s.native(body)
+	if err != nil {
+		return nil, err
+	}
+	plain, err := project(native, s.root, reader.root)
+	if err != nil {
+		return nil, err
+	}
+	return json.Marshal(plain)
+}
+
+func (s *Schema) native(body []byte) (any, error) {
 	if err := checkBounds(s.root, body); err != nil {
 		return nil, err
 	}
@@ -19,11 +30,7 @@ func (s *Schema) JSON(body []byte, reader *Schema) ([]byte, error) {
 	if err != nil {
 		return nil, errMismatch
 	}
-	plain, err := project(native, s.root, reader.root)
-	if err != nil {
-		return nil, err
-	}
-	return json.Marshal(plain)
+	return native, nil
 }
 
 // fieldError is a problem with the value at a dotted path.
@@ -56,7 +63,7 @@ func project(value any, writer, reader *node) (any, error) {
 		return nil, mismatch(writer.kind, reader)
 	case []byte:
 		if writer.logical == "uuid" && len(v) == 16 {
-			return fmt.Sprintf("%x-%x-%x-%x-%x", v[:4], v[4:6], v[6:8], v[8:10], v[10:]), nil
+			return uuid(v), nil
 		}
 		return string(v), nil
 	case float32:

@@ -18,7 +18,7 @@ import (
 	"github.com/linkedin/goavro/v2"
 )
 
-// Schema is a compiled record schema. It is safe for concurrent use.
+// Schema is a compiled schema. It is safe for concurrent use.
 type Schema struct {
 	name        string
 	root        *node
@@ -33,6 +33,11 @@ type node struct {
 	kind    string // a primitive's name, or record, enum, fixed, array, map or union
 	name    string // of a record, enum or fixed
 	logical string
+	// connect is the name that Kafka Connect's converters give to a logical type.
+	connect string
+	scale   int64 // of a decimal
+	// title is the name as the schema has it, since name is changed for goavro.
+	title   string
 	fields  []field
 	symbols []string
 	size    int
@@ -47,6 +52,15 @@ type field struct {
 
 // Parse compiles the schema of a record.
 func Parse(text string) (*Schema, error) {
+	s, err := ParseAny(text)
+	if err == nil && s.root.kind != "record" {
+		return nil, fmt.Errorf("it describes a value of type %s, not a record", s.root.kind)
+	}
+	return s, err
+}
+
+// ParseAny compiles the schema of any value. Only Plain reads one that is no record.
+func ParseAny(text string) (*Schema, error) {
 	var tree any
 	if err := json.Unmarshal([]byte(text), &tree); err != nil {
 		return nil, fmt.Errorf("it is not JSON: %w", err)
@@ -56,15 +70,12 @@ func Parse(text string) (*Schema, error) {
 	if err != nil {
 		return nil, err
 	}
-	if root.kind != "record" {
-		return nil, fmt.Errorf("it describes a value of type %s, not a record", root.kind)
-	}
 	s := &Schema{name: root.name[strings.LastIndex(root.name, ".")+1:], root: root, fingerprint: rabin(canonical(root))}
 
 	// goavro gets no logical types, defaults or namespaces, so it yields raw numbers and calls each member of a
 	// union what label does.
 	for i, n := range p.defined {
-		n.name = "t" + strconv.Itoa(i)
+		n.title, n.name = n.name, "t"+strconv.Itoa(i)
 	}
 	if s.codec, err = goavro.NewCodec(canonical(root)); err != nil {
 		return nil, err
@@ -158,6 +169,8 @@ func (p *parser) parseObject(object map[string]any, namespace string, depth int)
 	kind, _ := object["type"].(string)
 	n := &node{kind: kind}
 	n.logical, _ = object["logicalType"].(string)
+	n.connect, _ = object["connect.name"].(string)
+	n.scale = scaleOf(object)
 	var err error
 	switch {
 	case slices.Contains(primitives, kind):
@@ -171,6 +184,16 @@ func (p *parser) parseObject(object map[string]any, namespace string, depth int)
 		return p.parse(object["type"], namespace, depth+1)
 	}
 	return n, err
+}
+
+func scaleOf(object map[string]any) int64 {
+	if scale, ok := object["scale"].(float64); ok {
+		return int64(scale)
+	}
+	parameters, _ := object["connect.parameters"].(map[string]any)
+	text, _ := parameters["scale"].(string)
+	scale, _ := strconv.ParseInt(text, 10, 32)
+	return scale
 }
 
 func (p *parser) define(n *node, object map[string]any, namespace string, depth int) error {
