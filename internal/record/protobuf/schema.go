@@ -31,6 +31,9 @@ type Schema struct {
 // rootPath names the file that a record's id stands for, which has no name in the registry.
 const rootPath = "(the schema)"
 
+// maxBlocks bounds how deep an option may nest, which the parser does not.
+const maxBlocks = 20_000
+
 // Compile takes each file as text, or as a FileDescriptorProto in base64. imports has the files that it may import, by path.
 //
 // It asks less than protoc does, because registries serve what protoc refuses: a map's entries spelled out, and options
@@ -129,6 +132,9 @@ func (c compiler) parse(path, text string) (*descriptorpb.FileDescriptorProto, e
 }
 
 func (c compiler) parseText(path, text string) (*descriptorpb.FileDescriptorProto, error) {
+	if strings.Count(text, "{")+strings.Count(text, "<") > maxBlocks {
+		return nil, fmt.Errorf("%q has more than %d blocks", path, maxBlocks)
+	}
 	handler := reporter.NewHandler(nil)
 	tree, err := parser.Parse(path, strings.NewReader(text), handler)
 	if err != nil {

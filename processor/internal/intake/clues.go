@@ -17,6 +17,7 @@ import (
 
 	"github.com/recoup/recoup/internal/ingest/mapping"
 	"github.com/recoup/recoup/internal/record/codec"
+	"github.com/recoup/recoup/internal/record/protobuf"
 	"github.com/recoup/recoup/schemas"
 )
 
@@ -32,7 +33,7 @@ type clues struct {
 	key string
 	// guessKey is the key of a source's record, which may be any sort of id.
 	guessKey string
-	// texts has the strings of Avro whose layout is not recoup's.
+	// texts has the strings of Avro or Protobuf whose layout is not recoup's.
 	texts []string
 }
 
@@ -42,6 +43,9 @@ func readClues(topic schemas.Kind, r *kgo.Record, reason error) *clues {
 		c.types = append(c.types, string(wrong.Named))
 	}
 	body, framed := codec.Body(r)
+	if invalid, ok := errors.AsType[*codec.InvalidError](reason); ok {
+		body, framed = invalid.JSON, false
+	}
 	body = body[:min(len(body), schemas.MaxRecordBytes)]
 	if bytes.HasPrefix(body, []byte("\xc3\x01")) {
 		kind := schemas.AvroKind(body)
@@ -52,6 +56,10 @@ func readClues(topic schemas.Kind, r *kgo.Record, reason error) *clues {
 	// A registry's frame may also stand before JSON.
 	if c.readText(body); framed && len(c.invoices)+len(c.subscriptions)+len(c.customers) == 0 {
 		c.readAvro(topic, body)
+		texts, whole := protobuf.Texts(body)
+		if texts = slices.DeleteFunc(texts, func(text string) bool { return !mayBeID(text) }); whole && len(texts) > 0 {
+			c.texts = texts[:min(len(texts), mostTexts)]
+		}
 	}
 	return c
 }
@@ -196,19 +204,23 @@ func (b *avroBytes) id() []string {
 	return nil
 }
 
-// avroTexts returns the first few strings that could be ids, wherever they start. It leaves out names and addresses.
+// avroTexts returns the first few strings that could be ids, wherever they start.
 func avroTexts(body []byte) (texts []string) {
-	const most = 32
-	for i := 0; i < min(len(body), 4<<10) && len(texts) < most; i++ {
+	for i := 0; i < min(len(body), 4<<10) && len(texts) < mostTexts; i++ {
 		rest := avroBytes(body[i:min(len(body), i+longestID+2)])
-		if text, _ := rest.text(); text != "" && text == asID(text) && !strings.ContainsAny(text, " @") {
+		if text, _ := rest.text(); mayBeID(text) {
 			texts = append(texts, text)
 		}
 	}
 	return texts
 }
 
-const longestID = 255
+// mayBeID leaves out names and addresses.
+func mayBeID(text string) bool {
+	return text != "" && text == asID(text) && !strings.ContainsAny(text, " @")
+}
+
+const longestID, mostTexts = 255, 32
 
 // asID returns the id that a text may have been meant as, or nothing.
 func asID(text string) string {
