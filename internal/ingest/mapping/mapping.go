@@ -2,7 +2,6 @@
 package mapping
 
 import (
-	"context"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -11,9 +10,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kgo"
-
-	"github.com/recoup/recoup/internal/record/codec"
 	"github.com/recoup/recoup/schemas"
 )
 
@@ -52,6 +48,9 @@ type Fault struct {
 	Err   error
 	// Suspects are the events that the record may be, each with the ids that could still be mapped.
 	Suspects []Suspect
+
+	// ownTopic says that the record is in an envelope on one of recoup's own topics, where there are no rules.
+	ownTopic bool
 }
 
 // Suspect is what is known of an event that could not be mapped. Any field but Kind may be empty.
@@ -61,22 +60,23 @@ type Suspect struct {
 	At                                    time.Time
 }
 
-func (f *Fault) Error() string { return fmt.Sprintf("map[%d]: %s: %v", f.Rule, f.Field, f.Err) }
+func (f *Fault) Error() string {
+	text := f.Err.Error()
+	if f.Field != "" {
+		text = f.Field + ": " + text
+	}
+	if f.ownTopic {
+		return text
+	}
+	return fmt.Sprintf("map[%d]: %s", f.Rule, text)
+}
 
 func (f *Fault) Unwrap() error { return f.Err }
 
 // Set is the compiled sources. It is safe for concurrent use, and the zero value has none.
 type Set struct {
 	byTopic map[string]Source
-}
-
-// Compile checks every expression. Each error starts with its key, such as sources[0].map[1].when.
-func Compile(sources []Source) (Set, error) {
-	s := Set{byTopic: map[string]Source{}}
-	for _, source := range sources {
-		s.byTopic[source.Topic] = source
-	}
-	return s, nil
+	rules   map[string][]*rule
 }
 
 // Topics are in the order of their names.
@@ -106,22 +106,4 @@ func (s Set) Digest() string {
 		}
 	}
 	return hex.EncodeToString(h.Sum(nil)[:6])
-}
-
-// Read returns the event in a record of any input topic. kind is the topic's, if it has one of its own.
-// An error that is codec.ErrUnavailable says nothing of the record.
-func (s Set) Read(ctx context.Context, c *codec.Codec, kind schemas.Kind, r *kgo.Record) (schemas.Input, error) {
-	if _, isSource := s.byTopic[r.Topic]; isSource {
-		event, _, err := s.Match(ctx, c, r)
-		return event, err
-	}
-	if r.Value == nil {
-		return schemas.Input{}, ErrTombstone
-	}
-	return c.DecodeInput(ctx, kind, r)
-}
-
-// Match is Read for a record of a source. It also says which rule made the event.
-func (s Set) Match(context.Context, *codec.Codec, *kgo.Record) (event schemas.Input, rule int, err error) {
-	return event, 0, ErrNoRule
 }

@@ -1,0 +1,115 @@
+package mapping_test
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/recoup/recoup/internal/ingest/mapping"
+	"github.com/recoup/recoup/internal/record/codec"
+	"github.com/recoup/recoup/schemas"
+)
+
+const topic = "shop.billing"
+
+var plain = codec.New(schemas.JSON)
+
+func compile(t testing.TB, rules ...mapping.Rule) mapping.Set {
+	t.Helper()
+	set, err := mapping.Compile([]mapping.Source{{Topic: topic, Map: rules}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return set
+}
+
+// record takes its headers as names and values in turn.
+func record(value string, headers ...string) *kgo.Record {
+	r := &kgo.Record{Topic: topic, Value: []byte(value)}
+	for i := 0; i < len(headers); i += 2 {
+		r.Headers = append(r.Headers, kgo.RecordHeader{Key: headers[i], Value: []byte(headers[i+1])})
+	}
+	return r
+}
+
+// outcome is the event as JSON, or the error.
+func outcome(event schemas.Input, err error) string {
+	if err != nil {
+		return err.Error()
+	}
+	text, _ := json.Marshal(event)
+	return string(text)
+}
+
+func expect(t *testing.T, name, got, want string) {
+	t.Helper()
+	if !strings.Contains(got, want) {
+		t.Errorf("%s:\n got %s\nwant %s", name, got, want)
+	}
+}
+
+func suspects(err error) string {
+	fault, ok := errors.AsType[*mapping.Fault](err)
+	if !ok {
+		return "no fault"
+	}
+	var all []string
+	for _, s := range fault.Suspects {
+		all = append(all, fmt.Sprintf("%s %s/%s/%s %d", s.Kind, s.CustomerID, s.SubscriptionID, s.InvoiceID, s.At.Year()))
+	}
+	return strings.Join(all, "; ")
+}
+
+var declined = mapping.Rule{
+	When: `value.name == "charge_declined" && value.live`, Kind: schemas.KindPaymentFailed,
+	Fields: map[string]string{
+		"event_id": "value.id", "occurred_at": "value.ts", "customer_id": "value.account.id",
+		"amount": "minor(value.total, value.currency)", "decline.code": "value.reason", "payment_type": `"renewal"`,
+	},
+}
+
+const (
+	declinedJSON = `{"name":"charge_declined","live":true,"id":18446744073709551617,"ts":1798761600123,"account":{"id":9007199254740993},` +
+		`"invoice_id":"in_1","subscription_id":7,"total":19.99,"currency":"usd","reason":"stolen_card"}`
+	declinedEvent = `{"failed":{"event_id":"18446744073709551617","occurred_at":"2027-01-01T00:00:00.123Z","customer_id":"9007199254740993",` +
+		`"subscription_id":"7","invoice_id":"in_1","invoice_created_at":"2027-01-01T00:00:00.123Z","payment_type":"renewal","amount":1999,` +
+		`"currency":"USD","decline":{"code":"stolen_card"}}}`
+)
+
+func quoted(text string) string {
+	q, _ := json.Marshal(text)
+	return string(q)
+}
+
+func TestOneRuleReadsEveryEnvelope(t *testing.T) {
+	set := compile(t, declined)
+	cloudEvent := func(data string) string {
+		return `{"specversion":"1.0","id":"e1","source":"/shop","type":"shop.declined",` + data + `}`
+	}
+	connect := func(text string) string {
+		return `{"schema":{"type":"string","optional":true},"payload":` + quoted(text) + `}`
+	}
+	encoded, _ := json.Marshal([]byte(declinedJSON))
+	for name, r := range map[string]*kgo.Record{
+		"plain":              record(declinedJSON),
+		"byte order mark":    record("\ufeff " + declinedJSON + "\n"),
+		"string":             record(quoted(declinedJSON)),
+		"binary":             record(declinedJSON, "ce_specversion", "1.0", "ce_type", "shop.declined"),
+		"structured":         record(cloudEvent(`"data":` + declinedJSON)),
+		"structured string":  record(cloudEvent(`"data":` + quoted(declinedJSON))),
+		"structured base64":  record(cloudEvent(`"data_base64":` + string(encoded))),
+		"connect":            record(`{"schema":null,"payload":` + declinedJSON + `}`),
+		"connect bytes":      record(`{"schema":{"type":"bytes"},"payload":` + string(encoded) + `}`),
+		"outbox":             record(connect(declinedJSON)),
+		"outbox of events":   record(connect(cloudEvent(`"data":` + quoted(declinedJSON)))),
+		"change":             record(`{"before":null,"after":` + declinedJSON + `,"op":"c","source":{"table":"charges"}}`),
+		"change of MongoDB":  record(`{"after":` + quoted(declinedJSON) + `,"op":"c","source":{"connector":"mongodb"}}`),
+		"change as an event": record(cloudEvent(`"iodebeziumop":"c","data":{"schema":{"type":"struct"},"payload":{"before":null,"after":` + declinedJSON + `}}`)),
+	} {
+		expect(t, name, outcome(set.Read(t.Context(), plain, "", r)), declinedEvent)
+	}
+}

@@ -1,0 +1,99 @@
+package mapping
+
+import (
+	"errors"
+
+	"cel.dev/cel-go/common/types"
+	"cel.dev/cel-go/common/types/ref"
+	"cel.dev/cel-go/interpreter"
+
+	"github.com/recoup/recoup/internal/ingest/envelope"
+	"github.com/recoup/recoup/internal/ingest/lazyjson"
+	"github.com/recoup/recoup/internal/record/codec"
+)
+
+// scope is one record, as expressions see it.
+type scope struct {
+	record envelope.Record
+	lists  map[*lazyjson.Value]ref.Val
+	// steps is what the running expression has left to spend.
+	steps int
+	// missed says that the running expression looked for a field that is absent or null.
+	missed bool
+	// unavailable is set once the registry has failed. No verdict on the record counts then.
+	unavailable error
+}
+
+// scopeName is how a function finds the scope. No expression can spell it.
+const scopeName = "#scope"
+
+func (s *scope) Parent() interpreter.Activation { return nil }
+
+func (s *scope) ResolveName(name string) (any, bool) {
+	var v *lazyjson.Value
+	var err error
+	switch name {
+	case scopeName:
+		return s, true
+	case "value":
+		var p envelope.Payload
+		p, err = s.record.Payload()
+		v = p.Value
+	case "key":
+		v, err = s.record.Key()
+	case "headers":
+		v = s.record.Headers()
+	case "ce":
+		v, err = s.record.Attributes()
+	default:
+		return nil, false
+	}
+	if err != nil {
+		return types.WrapErr(s.cannotRead(err)), true
+	}
+	s.missed = s.missed || v.Kind() == lazyjson.Null
+	return s.value(v), true
+}
+
+func (s *scope) cannotRead(err error) error {
+	if errors.Is(err, codec.ErrUnavailable) {
+		s.unavailable = err
+	}
+	return unreadable{err}
+}
+
+// unreadable is the error of an expression that needs a part of the record that cannot be read.
+type unreadable struct{ error }
+
+func (u unreadable) Unwrap() error { return u.error }
+
+// missing is the error of an expression that needs a field which is absent or null. It holds the field's name, if known.
+type missing string
+
+func (m missing) Error() string {
+	if m == "" {
+		return "something that it needs is missing or null"
+	}
+	return "the record has no " + string(m)
+}
+
+func absent(key ref.Val) ref.Val {
+	name, _ := key.(types.String)
+	return types.WrapErr(missing(name))
+}
+
+// problem is any other error of an expression's that quotes no value.
+type problem string
+
+func (p problem) Error() string { return string(p) }
+
+const (
+	errType  = problem("a value has the wrong type for what is done with it")
+	errShape = problem("a field is looked for in something that is no object, or a key in a table that lacks it")
+	errCost  = problem("the expression is over its cost limit; make it simpler, or the record's lists and texts shorter")
+)
+
+func is[E error](err error) bool {
+	_, ok := errors.AsType[E](err)
+	return ok
+}

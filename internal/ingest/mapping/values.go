@@ -1,0 +1,146 @@
+package mapping
+
+import (
+	"reflect"
+
+	"cel.dev/cel-go/common/types"
+	"cel.dev/cel-go/common/types/ref"
+	"cel.dev/cel-go/common/types/traits"
+
+	"github.com/recoup/recoup/internal/ingest/lazyjson"
+)
+
+// value shows JSON to CEL.
+func (s *scope) value(v *lazyjson.Value) ref.Val {
+	switch v.Kind() {
+	case lazyjson.Bool:
+		return types.Bool(v.Text() == "true")
+	case lazyjson.Number:
+		s.spend(len(v.Text()) / 4)
+		return number(v.Text())
+	case lazyjson.String:
+		s.spend(len(v.Text()) / bytesPerStep)
+		return types.String(v.Text())
+	case lazyjson.Object:
+		return object{s, v}
+	case lazyjson.Array:
+		return s.list(v)
+	}
+	return null{types.NullValue}
+}
+
+// list converts an array once for each record.
+func (s *scope) list(v *lazyjson.Value) ref.Val {
+	if list, ok := s.lists[v]; ok {
+		return list
+	}
+	s.spend(v.Size() / bytesPerStep)
+	members := v.Members()
+	s.spend(len(members))
+	elements := make([]ref.Val, len(members))
+	for i := range members {
+		elements[i] = s.value(&members[i].Value)
+	}
+	if s.lists == nil {
+		s.lists = map[*lazyjson.Value]ref.Val{}
+	}
+	s.lists[v] = types.NewRefValList(types.DefaultTypeAdapter, elements)
+	return s.lists[v]
+}
+
+// null is a null in the record. Whatever is looked for in it is missing, where in a text or a number it would be an error.
+type null struct{ types.Null }
+
+func (null) IsSet(ref.Val) ref.Val   { return types.False }
+func (null) Get(key ref.Val) ref.Val { return absent(key) }
+
+func isNull(v ref.Val) bool { return v.Type() == types.NullType }
+
+// object is a JSON object. It is no traits.Mapper, so that has() and ?. can take a null field for an absent one: a
+// database row or an Avro record has every field, set or not.
+type object struct {
+	scope *scope
+	json  *lazyjson.Value
+}
+
+func (o object) Type() ref.Type                            { return types.MapType }
+func (o object) Value() any                                { return o.json }
+func (o object) ConvertToNative(reflect.Type) (any, error) { return nil, errType }
+func (o object) Size() ref.Val                             { return types.Int(len(o.json.Members())) }
+func (o object) Contains(key ref.Val) ref.Val              { return o.IsSet(key) }
+
+func (o object) ConvertToType(to ref.Type) ref.Val {
+	if to == types.TypeType {
+		return types.MapType
+	}
+	return types.WrapErr(errType)
+}
+
+func (o object) find(key ref.Val) (v *lazyjson.Value) {
+	if name, ok := key.(types.String); ok {
+		v = o.json.Get(string(name))
+	}
+	o.scope.missed = o.scope.missed || v.Kind() == lazyjson.Null
+	return v
+}
+
+func (o object) IsSet(key ref.Val) ref.Val { return types.Bool(o.find(key).Kind() != lazyjson.Null) }
+
+func (o object) Get(key ref.Val) ref.Val {
+	if v := o.find(key); v != nil {
+		return o.scope.value(v)
+	}
+	return absent(key)
+}
+
+func (o object) Iterator() traits.Iterator {
+	o.scope.spend(len(o.json.Members()))
+	names := make([]string, len(o.json.Members()))
+	for i, m := range o.json.Members() {
+		names[i] = m.Name
+	}
+	return types.NewStringList(types.DefaultTypeAdapter, names).Iterator()
+}
+
+func (o object) Equal(other ref.Val) ref.Val { return types.Bool(o.scope.equal(o, other)) }
+
+// fielded is an object of the record's, or a map that an expression made.
+type fielded interface {
+	ref.Val
+	traits.Indexer
+	traits.Iterable
+	traits.Sizer
+	traits.Container
+}
+
+// equal is CEL's equality, for recoup's own values too.
+func (s *scope) equal(a, b ref.Val) bool {
+	s.spend(1)
+	if isNull(a) || isNull(b) {
+		return isNull(a) && isNull(b)
+	}
+	if d, ok := b.(decimal); ok {
+		return d.Equal(a) == types.True
+	}
+	x, ok := a.(fielded)
+	if !ok {
+		return a.Equal(b) == types.True
+	}
+	if o, ok := a.(object); ok {
+		s.spend(o.json.Size() / bytesPerStep)
+	}
+	y, ok := b.(fielded)
+	if !ok || a.Type() != b.Type() || x.Size() != y.Size() {
+		return false
+	}
+	for i, it := types.IntZero, x.Iterator(); it.HasNext() == types.True; i++ {
+		key := it.Next()
+		if a.Type() == types.ListType {
+			key = i
+		}
+		if !s.equal(x.Get(key), y.Get(key)) {
+			return false
+		}
+	}
+	return true
+}
