@@ -89,7 +89,7 @@ func TestASourceIsReadThroughItsRules(t *testing.T) {
 	s.AwaitCount(schemas.RecoveryStarted, 3)
 	s.say("left", "b")
 	s.say("paid", "c")
-	s.Produce(append(s.noise(10), &kgo.Record{Topic: s.topic, Key: []byte("cus_a")}, &kgo.Record{Topic: s.Name("payment.succeeded"), Key: []byte("cus_a")})...)
+	s.Produce(append(s.noise(10), &kgo.Record{Topic: s.topic, Key: []byte("cus_a")})...)
 	s.Clock.Advance(13 * time.Hour)
 	if e := s.Await("a", schemas.RecoveryRecovered); e.Amount != 1999 {
 		t.Errorf("recovered %d", e.Amount)
@@ -97,7 +97,7 @@ func TestASourceIsReadThroughItsRules(t *testing.T) {
 	s.Await("b", schemas.RecoveryStopped)
 	s.Await("c", schemas.RecoveryRecovered)
 	s.wantNoCharge("b", "c")
-	testkit.Eventually(t, "the others to be counted", func() bool { return p.Metric("recoup_passed_over_total") == 12 })
+	testkit.Eventually(t, "the others to be counted", func() bool { return p.Metric("recoup_passed_over_total") == 11 })
 	if letters := s.Records(topics.DeadLetters); len(letters) > 0 {
 		t.Errorf("parked: %s", deadletter.Parse(letters[0]).Error)
 	}

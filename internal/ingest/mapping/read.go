@@ -23,11 +23,9 @@ func (s Set) Read(ctx context.Context, c *codec.Codec, kind schemas.Kind, r *kgo
 		event, _, err := s.Match(ctx, c, r)
 		return event, err
 	}
-	if r.Value == nil {
-		return schemas.Input{}, ErrTombstone
-	}
+	// recoup's own topics are not compacted, so a null there is a producer's fault, and may stand for a cancellation.
 	event, err := c.DecodeInput(ctx, kind, r)
-	if err == nil || errors.Is(err, codec.ErrUnavailable) || is[*schemas.WrongKindError](err) {
+	if err == nil || r.Value == nil || errors.Is(err, codec.ErrUnavailable) || is[*schemas.WrongKindError](err) {
 		return event, err
 	}
 	in := &scope{record: envelope.Open(ctx, c, r)}
