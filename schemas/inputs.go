@@ -37,6 +37,10 @@ type PaymentFailed struct {
 	Contact   *Contact `json:"contact,omitempty"`
 }
 
+// UnknownSubscriptionKey is the key in a failure's metadata that, with the value "true", lets a renewal have no
+// subscription id. No cancellation or pause can stop such a chain, and it has no status.
+const UnknownSubscriptionKey = "recoup_unknown_subscription"
+
 // PaymentSucceeded is a record of payment.succeeded.
 type PaymentSucceeded struct {
 	Envelope

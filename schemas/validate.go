@@ -111,7 +111,8 @@ func (c *checker) failed(e *PaymentFailed) {
 		e.InvoiceCreatedAt = e.OccurredAt
 	}
 	requiredChoice(c, "payment_type", &e.PaymentType, paymentTypes)
-	c.require(e.PaymentType != PaymentRenewal || e.SubscriptionID != "", "subscription_id", "is required for a renewal")
+	c.require(e.PaymentType != PaymentRenewal || e.SubscriptionID != "" || e.Metadata[UnknownSubscriptionKey] == "true",
+		"subscription_id", "is required for a renewal")
 	c.amount(e.Amount)
 	c.letters("currency", &e.Currency, 3, "must be three ISO 4217 letters, such as USD")
 	c.require(e.Currency != "", "currency", "is required, as three ISO 4217 letters such as USD")
