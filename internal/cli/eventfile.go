@@ -3,14 +3,17 @@ package cli
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/recoup/recoup/classifier"
 	"github.com/recoup/recoup/internal/files/eventfile"
 	"github.com/recoup/recoup/schemas"
 )
@@ -21,6 +24,10 @@ func fileFlags(cmd *cobra.Command) *eventfile.Options {
 	flags.StringVar(&o.DateOrder, "date-order", "", "how to read dates such as 03/04/2027 or 13/04/27: dmy or mdy")
 	flags.StringVar(&o.Amounts, "amounts", "", "whether amounts are minor (1999) or major (19.99) units; plain digits default to minor")
 	flags.StringVar(&o.Timezone, "timezone", "", "the IANA zone of times that name none, such as Europe/Paris")
+	flags.StringArrayVar(&o.Map, "map", nil, "read a field from a column or JSON key, as `FIELD=COLUMN`; the field status tells failures from other rows; may be repeated")
+	flags.StringArrayVar(&o.Set, "set", nil, "give a field a value wherever the file has none, as `FIELD=VALUE`; may be repeated")
+	flags.StringArrayVar(&o.Ignore, "ignore", nil, "leave a `COLUMN` or JSON key out, with no warning; may be repeated")
+	flags.StringSliceVar(&o.Failed, "failed", nil, "the `STATUSES` that mean a failure, separated by commas; by default failed and declined")
 	return o
 }
 
@@ -33,6 +40,7 @@ type eventFile struct {
 	kind    schemas.Kind
 	options eventfile.Options
 	count   int
+	reading eventfile.Reading
 	// nearMisses are in the order of their first lines.
 	nearMisses []nearMiss
 }
@@ -47,6 +55,14 @@ type nearMiss struct {
 func (a *app) openEvents(ctx context.Context, path string, kind schemas.Kind, options eventfile.Options) (*eventFile, error) {
 	if err := options.Validate(); err != nil {
 		return nil, usageError{err}
+	}
+	options.Classify = func(f *schemas.PaymentFailed) classifier.Result {
+		return classifier.Classify(f.Decline, f.PaymentMethod)
+	}
+	if policies, err := a.policies(); err == nil { // each command that needs the policy reports its faults
+		options.Classify = func(f *schemas.PaymentFailed) classifier.Result {
+			return policies.For(f).Classify(f.Decline, f.PaymentMethod)
+		}
 	}
 	file, err := a.openSeekable(path)
 	if err != nil {
@@ -93,11 +109,13 @@ func (f *eventFile) check(ctx context.Context) error {
 	const mostShown = 20
 	faults, name, options, now := 0, f.name, f.options, time.Now()
 	options.Warn = func(err error) { fmt.Fprintf(f.app.Err, "%s: warning: %v\n", name, err) }
+	options.Explain = func(r eventfile.Reading) { f.reading = r }
 	err := f.read(ctx, "checking", options, func(event eventfile.Event, err error) error {
+		_, atALine := errors.AsType[*eventfile.Error](err)
 		if err == nil {
 			f.count++
 			f.noteNearMisses(event, now)
-		} else if faults++; faults <= mostShown {
+		} else if faults++; faults <= mostShown || !atALine { // what ends the reading may explain the rest
 			fmt.Fprintf(f.app.Err, "%s: %v\n", name, err)
 		}
 		return nil
@@ -107,10 +125,24 @@ func (f *eventFile) check(ctx context.Context) error {
 		return err
 	case faults > 0:
 		return fmt.Errorf("%s has %s, so none of it was used", name, plural(faults, "fault"))
+	case f.count == 0 && len(f.reading.Failed) > 0 && len(f.reading.PassedOver) > 0:
+		f.tellOfPassedOver()
+		return fmt.Errorf("%s holds no failure that is still owed; the statuses taken for failures were %s, and --failed names others",
+			name, strings.Join(f.reading.Failed, " and "))
 	case f.count == 0:
 		return fmt.Errorf("%s holds no events", name)
 	}
 	return nil
+}
+
+func (f *eventFile) tellOfPassedOver() {
+	for _, p := range f.reading.PassedOver {
+		fmt.Fprintf(f.app.Err, "%s: passed over %s\n", f.name, passedOver(p))
+	}
+}
+
+func passedOver(p eventfile.PassedOver) string {
+	return fmt.Sprintf("%s %s, from line %d", plural(p.Count, "row"), p.Why, p.FirstLine)
 }
 
 func (f *eventFile) noteNearMisses(event eventfile.Event, now time.Time) {
@@ -130,12 +162,12 @@ func (f *eventFile) warnOfNearMisses() {
 }
 
 // each passes every event to fn, under a progress bar if label is not empty.
-func (f *eventFile) each(ctx context.Context, label string, fn func(schemas.Input) error) error {
+func (f *eventFile) each(ctx context.Context, label string, fn func(eventfile.Event) error) error {
 	return f.read(ctx, label, f.options, func(event eventfile.Event, err error) error {
 		if err != nil {
 			return fmt.Errorf("the file changed while it was read: %w", err)
 		}
-		return fn(event.Input)
+		return fn(event)
 	})
 }
 

@@ -71,10 +71,11 @@ func (a *app) invoicesFrom(ctx context.Context, path string, options eventfile.O
 		return nil, err
 	}
 	defer events.Close()
+	events.tellOfPassedOver()
 	var charges []gateway.Charge
 	seen := map[string]bool{}
-	err = events.each(ctx, "", func(in schemas.Input) error {
-		if f := in.Failed; !seen[f.InvoiceID] && len(charges) < needed {
+	err = events.each(ctx, "", func(event eventfile.Event) error {
+		if f := event.Input.Failed; !seen[f.InvoiceID] && len(charges) < needed {
 			seen[f.InvoiceID] = true
 			charges = append(charges, gateway.Charge{
 				CustomerID: f.CustomerID, SubscriptionID: f.SubscriptionID, InvoiceID: f.InvoiceID, Amount: f.Amount, Currency: f.Currency,

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/recoup/recoup/internal/files/eventfile"
 	"github.com/recoup/recoup/internal/learn/plan"
 	"github.com/recoup/recoup/processor/policy"
 	"github.com/recoup/recoup/schemas"
@@ -40,9 +41,10 @@ func (a *app) planCommand() *cobra.Command {
 			return err
 		}
 		defer events.Close()
+		events.tellOfPassedOver()
 		out := bufio.NewWriter(a.Out)
-		err = events.each(cmd.Context(), "", func(in schemas.Input) error {
-			p, err := plan.Make(cmd.Context(), policies, in.Failed)
+		err = events.each(cmd.Context(), "", func(event eventfile.Event) error {
+			p, err := plan.Make(cmd.Context(), policies, event.Input.Failed)
 			if err != nil {
 				return err
 			}

@@ -22,12 +22,15 @@ func (a *app) sendCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "send FILE",
 		Short: "Publish events from a JSON, JSON Lines or CSV file",
-		Long:  "Publish events from a file, or - for standard input. If any event is invalid, none is sent.",
-		Args:  cobra.ExactArgs(1),
+		Long: "Publish events from a file, or - for standard input. If any event is invalid, none is sent.\n" +
+			"Stripe's payments export is recognised by its headers.",
+		Example: "  recoup send --dry-run payments.csv\n" +
+			"  recoup send --map 'customer_id=Account No' --map status=Result --failed declined --set currency=EUR charges.csv",
+		Args: cobra.ExactArgs(1),
 	}
 	options := fileFlags(cmd)
 	topic := cmd.Flags().String("topic", string(schemas.KindPaymentFailed), "the kind of the events, or recovery.inputs if each names its own in type")
-	dryRun := cmd.Flags().Bool("dry-run", false, "print the events as JSON lines, and send nothing")
+	dryRun := cmd.Flags().Bool("dry-run", false, "send nothing, and show how the file was understood; a pipe or a file gets the events as JSON lines")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx := cmd.Context()
 		f, err := a.config()
@@ -51,8 +54,9 @@ func (a *app) sendCommand() *cobra.Command {
 			return err
 		}
 		if *dryRun {
-			return a.printEvents(ctx, events)
+			return a.dryRun(ctx, events)
 		}
+		events.tellOfPassedOver()
 		return a.withCluster(ctx, func(c *cluster) error { return a.send(ctx, c, events) })
 	}
 	return cmd
@@ -101,20 +105,6 @@ func inputJSON(kind schemas.Kind, in schemas.Input) ([]byte, error) {
 	return schemas.EncodeInput(in, schemas.JSON)
 }
 
-func (a *app) printEvents(ctx context.Context, events *eventFile) error {
-	err := events.each(ctx, "", func(in schemas.Input) error {
-		line, err := inputJSON(events.kind, in)
-		if err == nil {
-			_, err = fmt.Fprintf(a.Out, "%s\n", line)
-		}
-		return err
-	})
-	if err == nil {
-		fmt.Fprintf(a.Err, "%s found valid; nothing was sent\n", plural(events.count, "event"))
-	}
-	return err
-}
-
 func (a *app) send(ctx context.Context, c *cluster, events *eventFile) error {
 	topic := c.names.Input(events.kind)
 	specs := slices.DeleteFunc(c.names.Specs(c.names.Buckets()), func(s topics.Spec) bool { return s.Name != topic })
@@ -135,7 +125,8 @@ func (a *app) send(ctx context.Context, c *cluster, events *eventFile) error {
 		}
 		return nil
 	}
-	err := events.each(ctx, "sending", func(in schemas.Input) error {
+	err := events.each(ctx, "sending", func(event eventfile.Event) error {
+		in := event.Input
 		value, err := inputJSON(events.kind, in)
 		if err != nil {
 			return err

@@ -105,8 +105,9 @@ func (s *simulation) readFailures(ctx context.Context) error {
 		return err
 	}
 	defer events.Close()
-	return events.each(ctx, "reading", func(in schemas.Input) error {
-		s.Failures = append(s.Failures, in.Failed)
+	events.tellOfPassedOver()
+	return events.each(ctx, "reading", func(event eventfile.Event) error {
+		s.Failures = append(s.Failures, event.Input.Failed)
 		return nil
 	})
 }

@@ -26,7 +26,7 @@ var (
 	plainGroups  = strings.NewReplacer("\u00a0", " ", "\u202f", " ", "\u2009", " ", "’", "'").Replace
 	ungroup      = strings.NewReplacer(",", "", ".", "", " ", "", "'", "").Replace
 
-	errNotAmount = errors.New("must be a number from 0 up, such as 1999 for USD 19.99")
+	errNotAmount = errors.New("must be a number from 0 up")
 	errTooLarge  = errors.New("is too large")
 )
 

@@ -1,19 +1,15 @@
 package eventfile
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"reflect"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
-
-	"github.com/agnivade/levenshtein"
 
 	"github.com/recoup/recoup/internal/files/textfile"
 	"github.com/recoup/recoup/schemas"
@@ -32,6 +28,16 @@ type cell struct {
 	utc bool
 	// number is set for a JSON number, whose point is always a decimal point.
 	number bool
+	// mapped is set if --map chose the field, and constant if --set gave the value.
+	mapped, constant bool
+}
+
+// fault ends the reading if the value is a flag's, which would be as wrong in every row.
+func (c cell) fault(err error) error {
+	if c.constant {
+		return fmt.Errorf("--set %w", err)
+	}
+	return c.at.fault(err)
 }
 
 // record is one event as the file has it.
@@ -45,51 +51,47 @@ const maxWarnings = 100
 
 // builder turns records of any format into the JSON that a topic would hold, and decodes that.
 type builder struct {
+	mapping
 	kind      schemas.Kind
 	fields    *fields
 	opts      Options
 	zone      *time.Location
 	delimiter rune // 0 in JSON
-	warned    map[string]bool
+	// stripe is set for Stripe's payments export, and unitsInDoubt if its headers have been restyled.
+	stripe, unitsInDoubt bool
+
+	columns    []*column
+	keys       map[jsonKey]*column
+	passed     []PassedOver
+	warned     map[string]bool
+	suspicions int
 }
 
 func newBuilder(kind schemas.Kind, opts Options) (b *builder, err error) {
-	b = &builder{kind: kind, opts: opts, warned: map[string]bool{}}
+	b = &builder{kind: kind, opts: opts, keys: map[jsonKey]*column{}, warned: map[string]bool{}}
 	if err := opts.Validate(); err != nil {
 		return nil, err
 	}
 	if b.zone, err = opts.location(); err != nil {
 		return nil, err
 	}
+	if b.mapping, err = parseMapping(opts, kind); err != nil {
+		return nil, err
+	}
+	if b.hasStatus() && kind != schemas.KindPaymentFailed {
+		return nil, errors.New("a status picks out the failures, so it is read only in a file of payment.failed; leave out --topic")
+	}
 	b.fields, err = fieldsOf(kind)
 	return b, err
 }
 
-// subject names what the file holds, for a message.
-func (b *builder) subject() string { return cmp.Or(string(b.kind), "an input event") }
+func (b *builder) hasStatus() bool { return b.stripe || b.maps(statusField) }
 
 func (b *builder) warnOnce(at position, message string) {
 	if !b.warned[message] && len(b.warned) < maxWarnings {
 		b.warned[message] = true
 		b.opts.warn(at.fault(errors.New(message)))
 	}
-}
-
-func (b *builder) warnUnknown(at position, name string) {
-	if b.warned[name] || len(b.warned) >= maxWarnings {
-		return
-	}
-	b.warned[name] = true
-	message, folded := fmt.Sprintf("%.60q is not a field of %s and is left out", name, b.subject()), fold(name)
-	distance := func(to string) int { return levenshtein.ComputeDistance(folded, to) }
-	nearest := slices.MinFunc(slices.Sorted(maps.Keys(b.fields.byName)), func(x, y string) int { return distance(x) - distance(y) })
-	switch {
-	case distance(nearest) <= len(nearest)/4:
-		message += "; did you mean " + b.fields.byName[nearest].path() + "?"
-	case b.fields.isMap("metadata"):
-		message += "; to keep it, put it under metadata"
-	}
-	b.opts.warn(at.fault(errors.New(message)))
 }
 
 func (b *builder) build(rec record) (Event, error) {
@@ -99,14 +101,14 @@ func (b *builder) build(rec record) (Event, error) {
 	}
 	members := map[string][]byte{} // by parent, each with a comma before it
 	for _, c := range rec.cells {
-		if c.text == "" && c.typ != reflect.TypeFor[string]() {
+		if c.text == "" && c.typ != reflect.TypeFor[string]() || c.field == statusField {
 			continue
 		}
 		value, err := b.value(c, rec)
 		if err != nil && lenient(kind, c.field) && !b.isUnsettled(c, err) {
 			value = appendQuoted(nil, c.text) // it becomes a near miss, as on the topic
 		} else if err != nil {
-			return Event{}, c.at.fault(fmt.Errorf("%s: %w", c.path(), err))
+			return Event{}, c.fault(fmt.Errorf("%s: %w", c.path(), err))
 		}
 		members[c.parent] = append(append(appendQuoted(append(members[c.parent], ','), c.name), ':'), value...)
 	}
@@ -119,10 +121,18 @@ func (b *builder) build(rec record) (Event, error) {
 	input, err := schemas.DecodeInput(kind, fmt.Appendf(nil, "{%s}", text[min(1, len(text)):]))
 	if err != nil {
 		path, _, _ := strings.Cut(err.Error(), ":")
-		if c, ok := rec.find(path); ok {
-			return Event{}, c.at.fault(err)
+		c, ok := rec.find(path)
+		if path == "amount" && c.text == "" && b.opts.Amounts == majorUnits {
+			err = errors.New("amount: is required, such as 19.99") // a topic's rule speaks of minor units
+		}
+		if ok {
+			return Event{}, c.fault(err)
 		}
 		return Event{}, rec.at.fault(err)
+	}
+	if f := input.Failed; f != nil && f.PaymentType == schemas.PaymentRenewal && f.SubscriptionID == "" {
+		b.warnOnce(rec.at, "a renewal has no subscription id, so a cancellation cannot stop its retries, and no status is published; "+
+			"remove the rows of cancelled subscriptions, or add the ids with --map 'subscription_id=COLUMN'")
 	}
 	return Event{rec.at.line, input}, nil
 }
@@ -142,6 +152,16 @@ func (r record) find(path string) (cell, bool) {
 		}
 	}
 	return cell{}, false
+}
+
+func (r record) text(path string) string {
+	c, _ := r.find(path)
+	return strings.TrimSpace(c.text)
+}
+
+// put replaces whatever the record has for a field.
+func (r *record) put(c cell) {
+	r.cells = append(slices.DeleteFunc(r.cells, func(other cell) bool { return other.field == c.field }), c)
 }
 
 func appendQuoted(to []byte, s string) []byte {
@@ -185,6 +205,11 @@ func (b *builder) value(c cell, rec record) ([]byte, error) {
 			return []byte("0"), nil
 		}
 		n, err := format.parse(text)
+		if errors.Is(err, errNotAmount) && format.units == majorUnits {
+			err = fmt.Errorf("%w, written out in full, such as 19.99", err)
+		} else if errors.Is(err, errNotAmount) {
+			err = fmt.Errorf("%w, such as 1999 for USD 19.99", err)
+		}
 		if err == nil && n > 0 && format.units == majorUnits && format.currency == "" {
 			err = errors.New("is in major units, whose size depends on the currency; add a field or column named currency")
 		}
@@ -204,6 +229,8 @@ func (b *builder) value(c cell, rec record) ([]byte, error) {
 		return nil, errors.New("must be true or false")
 	case c.parent == "contact" && c.name == "name": // typed by hand, so it may have tabs and line breaks
 		return appendQuoted(nil, strings.Join(strings.Fields(text), " ")), nil
+	case c.mapped && c.path() == "decline.code" && !isKnownCode(text) && isKnownCode(asCode(text)):
+		return appendQuoted(nil, asCode(text)), nil
 	case c.typ != reflect.TypeFor[string](): // one of a list of names, perhaps written "One time"
 		return appendQuoted(nil, underscore(text)), nil
 	}

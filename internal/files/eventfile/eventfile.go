@@ -45,35 +45,63 @@ func (e *Error) Error() string {
 func (e *Error) Unwrap() error { return e.Err }
 
 // Read yields the events of one kind in r, in order, holding one at a time in memory. If kind is empty, each event
-// names its own in the field type.
+// names its own in the field type. A file with a status is the exception: it gives one failure for each invoice that is
+// still owed, and holds those until it ends.
 //
 // A bad event yields an *Error and reading goes on. Act on no event until the whole file has read without error:
 // the row that shows a file to be in major units may come after rows that pass for minor ones.
 func Read(r io.Reader, kind schemas.Kind, opts Options) iter.Seq2[Event, error] {
 	return func(yield func(Event, error) bool) {
 		records, b, err := open(r, kind, opts)
+		if err == nil {
+			err = b.read(records, yield)
+		}
 		if err != nil {
 			yield(Event{}, err)
-			return
-		}
-		for count := 0; ; count++ {
-			rec, err := records.next()
-			if errors.Is(err, io.EOF) {
-				if count == 0 {
-					opts.warn(errors.New("the file holds no events"))
-				}
-				return
-			}
-			var event Event
-			if err == nil {
-				event, err = b.build(rec)
-			}
-			_, canGoOn := errors.AsType[*Error](err)
-			if !yield(event, err) || err != nil && !canGoOn {
-				return
-			}
 		}
 	}
+}
+
+// read returns an error after which it cannot go on.
+func (b *builder) read(records source, yield func(Event, error) bool) error {
+	debts, count, faulty := newDebts(b), 0, false
+	for ; ; count++ {
+		rec, err := records.next()
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		var event Event
+		if err == nil {
+			if b.fill(&rec); !b.hasStatus() {
+				event, err = b.build(rec)
+			} else if err = debts.add(rec); err == nil {
+				continue
+			}
+		}
+		if _, canGoOn := errors.AsType[*Error](err); err != nil && !canGoOn {
+			return err
+		}
+		if faulty = faulty || err != nil; !yield(event, err) {
+			return nil
+		}
+	}
+	if count == 0 {
+		b.opts.warn(errors.New("the file holds no events"))
+	} else if err := b.checkFound("key", b.columnNames()); err != nil {
+		return err
+	}
+	if faulty { // a row that could not be read may be the one that was paid
+		return nil
+	}
+	for _, event := range debts.owed() {
+		if !yield(event, nil) {
+			return nil
+		}
+	}
+	if b.opts.Explain != nil {
+		b.opts.Explain(b.reading())
+	}
+	return nil
 }
 
 // source is a file format. next returns io.EOF at the end, and an *Error for a record that it has passed over.

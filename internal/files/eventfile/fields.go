@@ -1,10 +1,12 @@
 package eventfile
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"reflect"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -87,6 +89,17 @@ func fieldsOf(kind schemas.Kind) (*fields, error) {
 		return nil, fmt.Errorf("%q is not an input event; use one of %v", kind, schemas.AllKinds())
 	}
 	return all, nil
+}
+
+// subject names what a file holds, for a message.
+func subject(kind schemas.Kind) string { return cmp.Or(string(kind), "an input event") }
+
+func (all *fields) paths() (list []string) {
+	for _, f := range all.byName {
+		list = append(list, f.path())
+	}
+	slices.Sort(list)
+	return list
 }
 
 func (all *fields) has(f field) bool {

@@ -102,7 +102,7 @@ func (s *jsonSource) parse(start position) (record, error) {
 	}
 	rec := record{at: start}
 	text := jsonText{text: s.object, at: start}
-	err := text.addTo(&rec, nil, s.builder)
+	err := text.addTo(&rec, scope{}, s.builder)
 	return rec, err
 }
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"strings"
 )
 
 // jsonText is a JSON value and where it starts.
@@ -15,40 +16,100 @@ type jsonText struct {
 	at   position
 }
 
-// addTo adds an object's values to rec. The object is a whole event if parent is nil.
-func (j jsonText) addTo(rec *record, parent *field, b *builder) error {
+// maxDepth bounds the search for mapped keys, statuses and declines in objects that are not fields.
+const maxDepth = 8
+
+// scope is the object that holds a key. The zero value is a whole event.
+type scope struct {
+	// path is the keys that lead to it, each with a dot after it.
+	path string
+	// parent is its field, and depth is above 0 if it has none.
+	parent field
+	depth  int
+	// quiet is set if all of it has been said to be left out.
+	quiet bool
+}
+
+type jsonKey struct {
+	scope
+	name string
+}
+
+// addTo adds an object's values to rec.
+func (j jsonText) addTo(rec *record, in scope, b *builder) error {
 	if fault := syntaxFault(j.text, j.at); fault != nil {
 		return fault
 	}
-	return j.addMembers(rec, parent, b)
+	return j.addMembers(rec, in, b)
 }
 
-func (j jsonText) addMembers(rec *record, parent *field, b *builder) error {
+// keyColumn decides what becomes of a key when it is first met.
+func (b *builder) keyColumn(key jsonKey, value jsonText) *column {
+	if c := b.keys[key]; c != nil {
+		return c
+	}
+	var own field
+	var known bool
+	if key.parent.typ != nil {
+		own, known = b.fields.member(key.parent, key.name)
+	} else if key.depth == 0 {
+		own, known = b.fields.named(key.name)
+	}
+	if !known {
+		own = field{}
+	}
+	c := b.newColumn(value.at, key.path+key.name, own)
+	if len(b.keys) < maxColumns {
+		b.keys[key] = c
+	}
+	switch {
+	case !c.unused, b.reachesInto(c.name):
+	case key.quiet:
+		b.suspect(c, suspectName(key.name))
+	default:
+		b.warnUnused(c)
+	}
+	return c
+}
+
+// reachesInto reports whether the mapping names something inside a key.
+func (b *builder) reachesInto(path string) bool {
+	return slices.ContainsFunc(b.bindings, func(bound binding) bool {
+		return strings.HasPrefix(strings.ToLower(bound.column), strings.ToLower(path)+".")
+	})
+}
+
+func (j jsonText) addMembers(rec *record, in scope, b *builder) error {
 	var loose []cell
 	for key, value := range j.members() {
-		var f field
-		var known bool
-		if parent == nil {
-			f, known = b.fields.named(key)
-		} else if f, known = b.fields.member(*parent, key); !known {
-			key = parent.name + "." + key
+		from, first := b.keyColumn(jsonKey{in, key}, value), value.text[0]
+		if first == '"' && len(value.text) < maxWord {
+			b.watch(from, unquote(value.text))
 		}
-		switch first := value.text[0]; {
-		case !known:
-			b.warnUnknown(value.at, key)
-		case first == 'n', f.isObject() && string(value.text) == `""`:
-		case f.isObject() && first == '{':
-			if err := value.addMembers(rec, &f, b); err != nil {
+		if first == '{' && len(from.cells) == 0 && in.depth < maxDepth && (from.unused || b.reachesInto(from.name)) {
+			from.opened = true
+			inner := scope{path: from.name + ".", depth: in.depth + 1, quiet: from.ignored || !b.reachesInto(from.name)}
+			if err := value.addMembers(rec, inner, b); err != nil {
 				return err
 			}
-		case f.isObject():
-			return value.at.fault(notAnObject(f))
-		case (first == '{' || first == '[') && !lenient(b.kind, f):
-			return value.at.fault(fmt.Errorf("%s: must be one value, not an object or an array", f.path()))
-		case key == f.name:
-			rec.cells = append(rec.cells, value.cell(f))
-		default:
-			loose = append(loose, value.cell(f))
+		}
+		for _, c := range from.cells {
+			switch {
+			case first == 'n', c.isObject() && string(value.text) == `""`:
+			case c.isObject() && first == '{':
+				from.opened = true
+				if err := value.addMembers(rec, scope{path: from.name + ".", parent: c.field}, b); err != nil {
+					return err
+				}
+			case c.isObject():
+				return value.at.fault(notAnObject(c.field))
+			case (first == '{' || first == '[') && !lenient(b.kind, c.field):
+				return value.at.fault(fmt.Errorf("%s: must be one value, not an object or an array", c.path()))
+			case key == c.name:
+				rec.cells = append(rec.cells, value.fill(c))
+			default:
+				loose = append(loose, value.fill(c))
+			}
 		}
 	}
 	// A key spelled as on the topic wins, since there the other would be ignored.
@@ -66,8 +127,9 @@ func notAnObject(f field) error {
 	return errors.New(f.name + ": must be a JSON object, or be given as separate fields named " + f.name + ".NAME")
 }
 
-func (j jsonText) cell(f field) cell {
-	return cell{field: f, text: unquote(j.text), at: j.at, number: j.text[0] != '"'}
+func (j jsonText) fill(c cell) cell {
+	c.text, c.at, c.number = unquote(j.text), j.at, j.text[0] != '"'
+	return c
 }
 
 // unquote returns the text of a valid string, number or boolean.

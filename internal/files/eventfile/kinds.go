@@ -14,7 +14,7 @@ func (b *builder) kindOf(rec *record) (schemas.Kind, error) {
 	named := schemas.Kind(strings.ToLower(strings.TrimSpace(c.text)))
 	switch known := slices.Contains(schemas.AllKinds(), named); {
 	case b.kind != "" && known && named != b.kind:
-		return "", c.at.fault(fmt.Errorf("type: says %s, but the file is read as %s; correct it, or send a file of several "+
+		return "", c.fault(fmt.Errorf("type: says %s, but the file is read as %s; correct it, or send a file of several "+
 			"kinds with --topic recovery.inputs", named, b.kind))
 	case b.kind != "":
 		if !known && named != "" {
@@ -25,11 +25,11 @@ func (b *builder) kindOf(rec *record) (schemas.Kind, error) {
 		if !given {
 			c.at = rec.at
 		}
-		return "", c.at.fault(fmt.Errorf("type: must name the kind of event, one of %v", schemas.AllKinds()))
+		return "", c.fault(fmt.Errorf("type: must name the kind of event, one of %v", schemas.AllKinds()))
 	}
 	rec.cells = slices.DeleteFunc(rec.cells, func(c cell) bool {
 		foreign := !kindFields()[named].has(c.field)
-		if foreign && c.text != "" {
+		if foreign && c.text != "" && !c.constant {
 			b.warnOnce(c.at, fmt.Sprintf("%.60q is not a field of %s and is left out", c.path(), named))
 		}
 		return foreign

@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/recoup/recoup/classifier"
 	"github.com/recoup/recoup/internal/files/textfile"
+	"github.com/recoup/recoup/schemas"
 )
 
 // Options say what a file cannot. Each is the text of its flag; the zero value reads whatever has one meaning.
@@ -18,6 +20,19 @@ type Options struct {
 	Amounts string
 	// Timezone is --timezone: the IANA zone of times that name none.
 	Timezone string
+	// Map is --map, each as FIELD=COLUMN. The field status names the column that says whether a row is a failure.
+	Map []string
+	// Set is --set, each as FIELD=VALUE.
+	Set []string
+	// Ignore is --ignore: the columns that are left out on purpose.
+	Ignore []string
+	// Failed is --failed: the statuses that mean a failure.
+	Failed []string
+
+	// Classify, if set, judges a decline as the user's policy does.
+	Classify func(*schemas.PaymentFailed) classifier.Result
+	// Explain, if set, is told how the file was understood, once all of it has been read.
+	Explain func(Reading)
 	// Warn, if set, is told once of each thing that is passed over, such as a column that matches no field.
 	Warn func(error)
 }
@@ -39,6 +54,9 @@ func (o Options) Validate() error {
 	}
 	if o.Amounts != "" && o.Amounts != minorUnits && o.Amounts != majorUnits {
 		return errors.New("--amounts must be minor or major")
+	}
+	if _, err := parseMapping(o, ""); err != nil {
+		return err
 	}
 	_, err := o.location()
 	return err
@@ -65,6 +83,13 @@ func (o Options) unreadable() error {
 	}
 	return errors.New("is not UTF-8, and its code page cannot be told; say which with --encoding, " +
 		"such as windows-1252 (Western Europe, the Americas), windows-1250 or windows-1251")
+}
+
+func (o Options) classify(f *schemas.PaymentFailed) classifier.Result {
+	if o.Classify != nil {
+		return o.Classify(f)
+	}
+	return classifier.Classify(f.Decline, f.PaymentMethod)
 }
 
 func (o Options) warn(err error) {

@@ -20,8 +20,8 @@ type table struct {
 	limit   *rowLimit
 	builder *builder
 	header  header
-	columns []cell // what each cell under a header starts from; typ is nil if the column is left out
-	above   int    // lines before the first that rows reads
+	columns []*column
+	above   int // lines before the first that rows reads
 }
 
 func newCSV(r io.Reader, delimiter rune) *csv.Reader {
@@ -85,6 +85,7 @@ func (t *table) next() (record, error) {
 		case first < 0, slices.Equal(row, t.header.names): // exports joined end to end repeat their header
 		case footer.MatchString(row[first]) && !t.hasTime(row):
 			t.builder.warnOnce(position{line: t.position(0).line}, "a row that is a total or a note is left out")
+			t.builder.passOver(t.position(0).line, "with a total or a note")
 		default:
 			return t.record(row)
 		}
@@ -96,7 +97,7 @@ var footer = regexp.MustCompile("(?i)^(#|```|(grand |sub)?totals?\\b)")
 // hasTime tells an event, however odd its first cell, from a footer.
 func (t *table) hasTime(row []string) bool {
 	for i, c := range t.columns[:min(len(row), len(t.columns))] {
-		if c.isTime() && row[i] != "" {
+		if row[i] != "" && slices.ContainsFunc(c.cells, cell.isTime) {
 			return true
 		}
 	}
@@ -132,21 +133,28 @@ func (t *table) record(row []string) (record, error) {
 		case t.header.names[i] == "" && text != "":
 			t.builder.warnOnce(position{t.header.line, i + 1}, fmt.Sprintf("column %d has no header and is left out", i+1))
 		}
-		c := t.columns[i]
-		c.text, c.at = cellText(text), at
-		switch {
-		case c.typ == nil, c.text == "" && (c.isObject() || c.parent != ""):
-		case c.isObject():
-			if err := t.addObject(&rec, c); err != nil {
+		t.builder.watch(t.columns[i], text)
+		for _, c := range t.columns[i].cells {
+			c.text, c.at = cellText(text), at
+			if err := t.add(&rec, c, t.columns[i].name); err != nil {
 				return record{}, err
 			}
-		case strings.HasSuffix(c.name, "id") && rounded.MatchString(c.text):
-			return record{}, at.fault(errors.New(c.path() + ": a spreadsheet has rounded this id; export it again with the column as text"))
-		default:
-			rec.cells = append(rec.cells, c)
 		}
 	}
 	return rec, nil
+}
+
+func (t *table) add(rec *record, c cell, header string) error {
+	switch {
+	case c.text == "" && (c.isObject() || c.parent != ""):
+	case c.isObject():
+		return t.addObject(rec, c, header)
+	case strings.HasSuffix(c.name, "id") && rounded.MatchString(c.text):
+		return c.at.fault(errors.New(c.path() + ": a spreadsheet has rounded this id; export it again with the column as text"))
+	default:
+		rec.cells = append(rec.cells, c)
+	}
+	return nil
 }
 
 func cellText(text string) string {
@@ -157,12 +165,12 @@ func cellText(text string) string {
 }
 
 // addObject reads a cell that holds JSON, as a database exports metadata.
-func (t *table) addObject(rec *record, c cell) error {
+func (t *table) addObject(rec *record, c cell, header string) error {
 	if c.text[0] != '{' {
 		return c.at.fault(notAnObject(c.field))
 	}
 	var inner record
-	if fault, ok := errors.AsType[*Error](jsonText{[]byte(c.text), c.at}.addTo(&inner, &c.field, t.builder)); ok {
+	if fault, ok := errors.AsType[*Error](jsonText{[]byte(c.text), c.at}.addTo(&inner, scope{path: header + ".", parent: c.field}, t.builder)); ok {
 		return c.at.fault(fault.Err)
 	}
 	for _, member := range inner.cells {
