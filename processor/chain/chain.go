@@ -34,11 +34,15 @@ type Machine struct {
 	patience time.Duration
 	// resendExtra is what a resend adds to its lease, and so to the patience.
 	resendExtra time.Duration
+	handover    Handover
 }
 
 // New returns a machine for gateway calls that take at most gatewayTimeout.
 func New(policies *policy.Set, gatewayTimeout time.Duration) *Machine {
-	return &Machine{policies: policies, patience: Lease + gatewayTimeout + 30*time.Second, resendExtra: 3 * gatewayTimeout}
+	return &Machine{
+		policies: policies, patience: Lease + gatewayTimeout + 30*time.Second, resendExtra: 3 * gatewayTimeout,
+		handover: Handover{Shadow: policies.Shadow()},
+	}
 }
 
 // Input is one thing that happened. Exactly one of its pointers is set.
@@ -201,6 +205,7 @@ func (m *Machine) Apply(state State, in Input, now time.Time) Effects {
 	case in.Event != nil:
 		s.event(in.Event)
 	}
+	s.narrateAll()
 	return s.end()
 }
 
@@ -211,7 +216,7 @@ func (s *step) event(e *schemas.Input) {
 	case e.Succeeded != nil:
 		s.succeeded(e.Succeeded)
 	case e.Voided != nil:
-		s.void(s.invoice(e.Voided.CustomerID, e.Voided.InvoiceID))
+		s.voided(e.Voided)
 	case e.InvoiceUpdated != nil:
 		s.invoiceUpdated(e.InvoiceUpdated)
 	case e.Reversed != nil:

@@ -14,6 +14,8 @@ func (s *step) command(c *Command) {
 		note = " Note: " + c.Note
 	}
 	switch {
+	case inv.Shadow != nil:
+		s.shadowCommand(inv, c)
 	case c.Order == OrderStop:
 		live := inv.Open || len(inv.Held) > 0 || s.collectible(inv)
 		if inv.Halted = true; live {

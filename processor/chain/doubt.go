@@ -41,6 +41,9 @@ func (s *step) doubted(d *Doubt) {
 }
 
 func (s *step) doubtInvoice(inv *invoice, h hold) {
+	if h.parkedFailure() && s.beforeLive(h.At) {
+		s.leave(inv, "")
+	}
 	switch {
 	case !s.doubt(inv, h), inv.corrected(h):
 	case inv.Failure != nil:

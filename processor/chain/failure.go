@@ -15,6 +15,13 @@ func (s *step) failed(f *schemas.PaymentFailed) {
 		s.attemptFailed(inv, ordinal, f)
 		return
 	}
+	if s.beforeLive(f.OccurredAt) {
+		s.leave(inv, f.CollectedBy)
+	}
+	if inv.Shadow != nil {
+		s.shadowFailed(inv, f)
+		return
+	}
 	isNew := inv.Seen.add(f.Envelope)
 	if !isNew && !inv.outstanding() {
 		return
@@ -29,6 +36,7 @@ func (s *step) failed(f *schemas.PaymentFailed) {
 		return
 	}
 	s.save(inv.key)
+	s.checkOrigin(inv, f)
 	reason, why := s.refusal(inv, f)
 	if reason != schemas.ReasonTooOld {
 		s.count(class)

@@ -193,6 +193,9 @@ func (h hold) cause() string {
 		}
 		return "An event that may end or lower this debt was parked in recovery.dlq."
 	case schemas.ReasonMissingHistory:
+		if h.Kind == schemas.KindPaymentFailed {
+			return "Shadow mode saw no failures from before " + stamp(h.At) + ", and the invoice may be older, so the old system may be retrying it."
+		}
 		return "Retention had deleted closing events from before " + h.At.UTC().Format(time.RFC3339) +
 			" when recoup first started, so the invoice may have been paid, voided or cancelled."
 	case schemas.ReasonReturnInDoubt:
@@ -209,6 +212,8 @@ func (h hold) explanation() string {
 	switch {
 	case h.Reason == schemas.ReasonPaused:
 		next = "Nothing is charged until it is resumed."
+	case h.Reason == schemas.ReasonMissingHistory && h.Kind == schemas.KindPaymentFailed:
+		next = "If it is, stop the invoice. Otherwise release it."
 	case h.Reason == schemas.ReasonParkedEvent:
 		next = "Send the corrected event, and then release the invoice if it is still held."
 	case h.Reason == schemas.ReasonDuplicateInvoice:

@@ -31,7 +31,7 @@ func (s *step) succeeded(e *schemas.PaymentSucceeded) {
 		s.partPaid(inv, p, known == nil)
 	case known == nil || known.Part:
 		s.paid(inv, p)
-		if inv.Failure == nil && e.PaymentType == schemas.PaymentRenewal && e.SubscriptionID != "" && inv.paid() {
+		if inv.Failure == nil && inv.Shadow == nil && e.PaymentType == schemas.PaymentRenewal && e.SubscriptionID != "" && inv.paid() {
 			s.renewed(e)
 		}
 	}

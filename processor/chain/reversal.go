@@ -13,7 +13,7 @@ func (s *step) reversed(e *schemas.PaymentReversed) {
 	inv := s.invoice(e.CustomerID, e.InvoiceID)
 	r := reversal{At: e.OccurredAt, Cause: e.Cause, Ordinal: inv.ordinalOf(e.AttemptID), ChargeID: e.ChargeID, Decline: e.Decline}
 	r.Doubtful = r.Ordinal == 0 && r.ChargeID == "" && (e.AttemptID != "" || e.Ahead(s.now))
-	if s.reverse(inv, r) && inv.Failure == nil && len(inv.Shelved) == 0 && r.Cause == schemas.CauseReturned {
+	if s.reverse(inv, r) && inv.Failure == nil && inv.Shadow == nil && len(inv.Shelved) == 0 && r.Cause == schemas.CauseReturned {
 		s.effects.UnplacedReturns++
 	}
 }

@@ -28,6 +28,8 @@ func (s *step) advance(inv *invoice) {
 		s.review(inv, "")
 	}
 	switch {
+	case inv.Shadow != nil:
+		s.narrate(inv)
 	case inv.Cancelling:
 		s.finishCancelling(inv)
 	case inv.Attempt != nil:

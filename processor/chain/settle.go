@@ -40,6 +40,15 @@ func (s *step) settle(inv *invoice, reason schemas.Reason) {
 	s.detach(inv, reason)
 }
 
+func (s *step) voided(e *schemas.InvoiceVoided) {
+	inv := s.invoice(e.CustomerID, e.InvoiceID)
+	if inv.Failure == nil && (inv.VoidedAt.IsZero() || e.OccurredAt.Before(inv.VoidedAt)) {
+		inv.VoidedAt = e.OccurredAt
+		s.save(inv.key)
+	}
+	s.void(inv)
+}
+
 func (s *step) void(inv *invoice) {
 	if inv.Voided {
 		return

@@ -79,6 +79,9 @@ type invoice struct {
 	Paid    *payment `json:"paid,omitempty"`
 	Capture *capture `json:"capture,omitempty"`
 	debt
+	// Shadow is set on an invoice that was first met in shadow mode. It never has a Failure. VoidedAt is kept only for it.
+	Shadow   *shadow   `json:"shadow,omitempty"`
+	VoidedAt time.Time `json:"voided_at,omitzero"`
 
 	// NewMethod replaces the failure's method.
 	NewMethod *storedMethod `json:"new_method,omitempty"`
@@ -210,6 +213,8 @@ type subscription struct {
 	// Shelved lists the last few invoices that the cancellation covers, and a resumption may not.
 	Shelved []string `json:"shelved,omitempty"`
 	Doubts  []hold   `json:"doubts,omitempty"`
+	// Shadows lists the last few invoices that were first met in shadow mode. They have no bearing on the status.
+	Shadows []string `json:"shadows,omitempty"`
 }
 
 // slots is the two places for a payment method that a subscription, or a customer, has.
@@ -247,7 +252,7 @@ func (inv invoice) clone() *invoice {
 	if inv.Attempt != nil {
 		inv.Attempt = new(*inv.Attempt)
 	}
-	inv.debt = inv.debt.clone()
+	inv.debt, inv.Shadow = inv.debt.clone(), inv.Shadow.clone()
 	inv.upgrade()
 	return &inv
 }

@@ -164,7 +164,7 @@ func (inv *invoice) shed() {
 }
 
 func (inv *invoice) expiry(now time.Time) time.Time {
-	if inv.Open || inv.Holds || inv.Attempt != nil || len(inv.Held) > 0 {
+	if inv.Open || inv.Holds || inv.Attempt != nil || len(inv.Held) > 0 || inv.Shadow != nil {
 		return time.Time{}
 	}
 	if inv.Failure != nil && inv.paid() {

@@ -47,6 +47,23 @@ func (inv *invoice) Fields(c *pack.Coder) {
 	pack.Bool(c, 40, &inv.Cancelling)
 	pack.Bool(c, 41, &inv.NotPayable)
 	pack.Int(c, 42, &inv.Late)
+	pack.Pointer(c, 43, &inv.Shadow, (*shadow).fields)
+	pack.Time(c, 44, &inv.VoidedAt)
+}
+
+func (sh *shadow) fields(c *pack.Coder) {
+	pack.Structs(c, 1, &sh.Failures, (*shadowFailure).fields)
+	pack.Time(c, 2, &sh.HaltedAt)
+	pack.Times(c, 3, &sh.Planned)
+	pack.Time(c, 4, &sh.GaveUpAt)
+	pack.Int(c, 5, &sh.Turns)
+	pack.String(c, 6, &sh.StoppedAs)
+	pack.Bool(c, 7, &sh.Held)
+}
+
+func (f *shadowFailure) fields(c *pack.Coder) {
+	pack.Struct(c, 1, &f.PaymentFailed, pack.Failed)
+	pack.String(c, 2, &f.As)
 }
 
 func (d *debt) fields(c *pack.Coder) {
@@ -176,6 +193,7 @@ func (sub *subscription) Fields(c *pack.Coder) {
 	pack.Strings(c, 18, &sub.Shelved)
 	pack.Structs(c, 19, &sub.Doubts, (*hold).fields)
 	pack.Time(c, 20, &sub.LastResumedAt)
+	pack.Strings(c, 21, &sub.Shadows)
 }
 
 func (s *slots) Fields(c *pack.Coder) {

@@ -18,12 +18,16 @@ type Set struct {
 	controls    map[*Policy]*Policy
 	experiment  *Experiment
 	perCustomer []string
+	shadow      bool
 }
 
 const (
 	invoiceID      = "invoice_id"
 	subscriptionID = "subscription_id"
 )
+
+// Shadow reports whether the policies are only to be worked out. They are then enabled, unless a rule says otherwise.
+func (s *Set) Shadow() bool { return s.shadow }
 
 // InvoiceIDsPerCustomer reports whether two customers' invoices may have the same id.
 func (s *Set) InvoiceIDsPerCustomer() bool { return slices.Contains(s.perCustomer, invoiceID) }
@@ -53,7 +57,7 @@ func newSet(c Config) (*Set, error) {
 		return nil, err
 	}
 	base := Policy{
-		Enabled:     c.Enabled,
+		Enabled:     c.Enabled || c.Shadow,
 		types:       []schemas.PaymentType{schemas.PaymentRenewal},
 		model:       c.Model,
 		modelIsThin: c.Model != nil && c.Model.Patterns() == 0 && c.Model.UsesPriors(),
@@ -61,7 +65,7 @@ func newSet(c Config) (*Set, error) {
 		debits:      debits,
 	}
 	c.Preset = cmp.Or(c.Preset, defaultPreset)
-	s := &Set{perCustomer: slices.Clone(c.PerCustomerIDs)}
+	s := &Set{perCustomer: slices.Clone(c.PerCustomerIDs), shadow: c.Shadow}
 	for _, id := range c.PerCustomerIDs {
 		if choices := []string{invoiceID, subscriptionID}; !slices.Contains(choices, id) {
 			return nil, notOneOf("per_customer_ids", id, choices)

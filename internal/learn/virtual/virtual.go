@@ -22,7 +22,7 @@ var ErrNoAnswer = errors.New("no answer")
 // Run applies each input at its occurred_at, and goes on until no chain waits for anything.
 // observe is given the effects of every step.
 func Run(ctx context.Context, policies *policy.Set, inputs []schemas.Input, world World, observe func(chain.Effects) error) error {
-	r := &run{machine: chain.New(policies, 30*time.Second), state: chain.Memory{}, world: world, observe: observe}
+	r := &run{machine: chain.New(policies, 30*time.Second).After(chain.Handover{}), state: chain.Memory{}, world: world, observe: observe}
 	for i := range inputs {
 		r.schedule(inputs[i].Envelope().OccurredAt, chain.Input{Event: &inputs[i]})
 	}

@@ -135,7 +135,7 @@ func (o *output) publish(effects chain.Effects) error {
 
 func needsOperator(e *schemas.RecoveryEvent) bool {
 	return e.Type == schemas.RecoveryOverpaid || e.Action == schemas.ActionCheckGateway ||
-		e.Type == schemas.RecoveryHeld && e.Reason != schemas.ReasonPaused
+		e.Type == schemas.RecoveryHeld && e.Reason != schemas.ReasonPaused && !e.Shadow()
 }
 
 // flush adds the changelog.

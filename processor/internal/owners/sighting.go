@@ -105,7 +105,7 @@ func (s *sightings) addState(r *chain.Record) {
 
 func (s *sightings) addInvoice(r *chain.Record) {
 	inv, of, customer := r.Invoice, invoice(r.Key.ID), r.Key.Customer
-	if inv.Failure != nil || len(inv.Shelved) > 0 {
+	if inv.Failure != nil || len(inv.Shelved) > 0 || inv.Shadow != nil && len(inv.Shadow.Failures) > 0 {
 		s.add(of, failed, customer, time.Time{})
 	}
 	if inv.Failure != nil {

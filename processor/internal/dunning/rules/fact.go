@@ -130,7 +130,7 @@ func FromOutput(out schemas.Output, traceparent string) (Fact, bool) {
 			s.Status == schemas.StatusCancelled && s.Reason != schemas.ReasonCancelled
 	}
 	e := out.Recovery
-	if e == nil {
+	if e == nil || e.Shadow() {
 		return Fact{}, false
 	}
 	f := Fact{
