@@ -29,7 +29,7 @@ type Config struct {
 	Kafka Kafka
 	// Sources are topics of the user's own, with the rules that make events of their records. Give every process the same.
 	Sources []Source
-	// Gateway moves the money. The charger role needs it.
+	// Gateway moves the money. The charger role needs it, except in shadow mode.
 	Gateway  gateway.Gateway
 	Limits   Limits
 	Policy   policy.Config

@@ -37,7 +37,7 @@ func (p *Processor) fault() error {
 
 // watchRoles notices that no other process runs a role without which this one's charges go nowhere.
 func (p *Processor) watchRoles(ctx context.Context, env stage.Env) {
-	if !p.cfg.Policy.Enabled || p.cfg.has(Decider) == p.cfg.has(Charger) {
+	if !p.cfg.Policy.Enabled || p.cfg.Policy.Shadow || p.cfg.has(Decider) == p.cfg.has(Charger) {
 		return
 	}
 	role, group := Charger, env.Names.Prefix+wire.ChargerGroup

@@ -76,7 +76,7 @@ func (p *Processor) Run(ctx context.Context) error {
 	switch {
 	case p.cfg.DataDir == "":
 		return errors.New("data_dir: name a folder for this process's local state")
-	case p.cfg.Gateway == nil && p.cfg.has(Charger):
+	case p.cfg.Gateway == nil && p.cfg.has(Charger) && !p.cfg.Policy.Shadow:
 		return errors.New("gateway: the charger role needs one")
 	}
 	return supervise(ctx, p.run)

@@ -76,14 +76,21 @@ func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err 
 	if err := p.claimSources(ctx); err != nil {
 		return pl, err
 	}
+	handover, err := p.agreeHandover(ctx, env)
+	if err != nil {
+		return pl, err
+	}
 	startAt, _ := cfg.Kafka.startAt() // New has checked it
+	if handover.Shadow {
+		startAt = bookmarks.StartAt{} // a failure that is passed over would not mark its invoice as the old system's
+	}
 	if pl.book, err = bookmarks.Open(ctx, env, startAt); err != nil {
 		return pl, err
 	}
 	guarded := env
 	guarded.Resume = pl.book.Resume
 
-	machine := chain.New(p.policies, cfg.Limits.Timeout)
+	machine := chain.New(p.policies, cfg.Limits.Timeout).After(handover)
 	ahead := lookout.New(env, machine, cfg.Kafka.IgnoreOpenTransactions)
 	if cfg.has(Intake) {
 		history := intake.NewHistory(env, pl.book, p.contactSink(env))
@@ -106,7 +113,7 @@ func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err 
 		pl.add("decider", decider.New(guarded, decider.Config{
 			Machine: machine, Lookout: ahead, Store: state, Partitions: partitions,
 			Owners: index, LatestByCustomer: p.policies.SubscriptionIDsPerCustomer(),
-			LeastAllowance: cfg.Limits.leastAllowance(), GatewayTimeout: cfg.Limits.Timeout,
+			LeastAllowance: cfg.Limits.leastAllowance(), GatewayTimeout: cfg.Limits.Timeout, Guard: p.guardHandover(env, handover),
 		}))
 	}
 	if cfg.has(Buckets) {
@@ -119,7 +126,7 @@ func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err 
 		}
 		pl.add("bucket mover", mover)
 	}
-	if cfg.has(Charger) {
+	if cfg.has(Charger) && !cfg.Policy.Shadow {
 		pl.add("charger", charger.New(env, charger.Config{
 			Gateway: cfg.Gateway, Lookout: ahead, Timeout: cfg.Limits.Timeout, Concurrency: cfg.Limits.Concurrency, Rate: cfg.Limits.Rate,
 		}))

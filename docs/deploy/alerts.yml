@@ -25,8 +25,8 @@ groups:
           summary: The gateway has not said how an attempt ended. See `recoup chains --attention`.
       - alert: RecoupPaymentInDoubt
         expr: |
-          sum by (job, reason) (increase(recoup_events_total{type="recovery.action_required", reason=~"paid_after_cancellation|still_owed|unknown_charge|duplicate_invoice|other_customer|parked_event"}[30m])) > 0
-          or sum by (job, reason) (recoup_events_total{type="recovery.action_required", reason=~"paid_after_cancellation|still_owed|unknown_charge|duplicate_invoice|other_customer|parked_event"} unless recoup_events_total offset 30m) > 0
+          sum by (job, reason) (increase(recoup_events_total{type="recovery.action_required", reason=~"paid_after_cancellation|still_owed|unknown_charge|duplicate_invoice|other_customer|parked_event|shadow"}[30m])) > 0
+          or sum by (job, reason) (recoup_events_total{type="recovery.action_required", reason=~"paid_after_cancellation|still_owed|unknown_charge|duplicate_invoice|other_customer|parked_event|shadow"} unless recoup_events_total offset 30m) > 0
         labels:
           # With the other reasons, a customer may have paid what they did not owe.
           severity: '{{ if eq $labels.reason "still_owed" }}ticket{{ else }}page{{ end }}'

@@ -91,7 +91,7 @@ func (f *File) Processor() processor.Config {
 		DataDir: f.DataDir, Kafka: f.Kafka.Kafka, Sources: f.Sources, Limits: f.Gateway.Limits, Policy: f.Policy.Config, Delivery: f.Delivery,
 	}
 	// A provider that recoup only listens to does its own collecting.
-	if f.Providers != (provider.Section{}) && (!f.Policy.Enabled || !f.Gateway.MovesMoney()) {
+	if f.Providers != (provider.Section{}) && (!f.Policy.Enabled || f.Policy.Shadow || !f.Gateway.MovesMoney()) {
 		cfg.Delivery.Dunning.CollectedElsewhere = true
 	}
 	return cfg
@@ -134,7 +134,7 @@ func (f *File) CheckService() error {
 		errs = append(errs, errors.New("api_token: it is required, because listen is not a loopback address"))
 	}
 	switch {
-	case !f.Policy.Enabled:
+	case !f.Policy.Enabled, f.Policy.Shadow:
 	case f.Embedded() && f.Gateway.MovesMoney() && !f.Kafka.AcceptEmbeddedRisk:
 		errs = append(errs, errors.New("kafka.brokers: the embedded broker can lose or repeat records if it is killed, "+
 			"so it does not drive a real gateway; name your brokers, or set kafka.accept_embedded_risk: true"))

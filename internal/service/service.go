@@ -121,9 +121,11 @@ func (s *Service) addPipeline() (err error) {
 	if err != nil {
 		return err
 	}
-	if !cfg.Policy.Enabled {
+	switch {
+	case cfg.Policy.Shadow: // the pipeline says so, once it has checked that it may
+	case !cfg.Policy.Enabled:
 		s.Log.Warn("retries are off: statuses are published and nothing is charged; set policy.enabled: true to charge")
-	} else if !s.File.Gateway.MovesMoney() {
+	case !s.File.Gateway.MovesMoney():
 		s.Log.Warn("the gateway is the sandbox: no money moves, and its outcomes are made up")
 	}
 	s.pipeline, s.parts = p, append(s.parts, part{run: p.Run})

@@ -26,6 +26,14 @@ type Handover struct {
 	Cut       bool
 }
 
+// DoubtsUntil is the time until which a failure that does not date its invoice may be a retry of one that recoup never saw.
+func (h Handover) DoubtsUntil() (until time.Time) {
+	if h.Cut {
+		until = h.KnownFrom.Add(longestGap)
+	}
+	return until
+}
+
 // After returns a machine that goes by h, whatever the policies say of shadow mode.
 func (m *Machine) After(h Handover) *Machine {
 	after := *m
@@ -66,7 +74,7 @@ func (s *step) checkOrigin(inv *invoice, f *schemas.PaymentFailed) {
 	h := s.handover
 	unknown := f.InvoiceCreatedAt.Before(h.KnownFrom)
 	if f.InvoiceCreatedAt.IsZero() {
-		unknown = h.Cut && inv.Failure == nil && f.OccurredAt.Before(h.KnownFrom.Add(longestGap))
+		unknown = inv.Failure == nil && f.OccurredAt.Before(h.DoubtsUntil())
 	}
 	if h.Shadow && unknown && f.CollectedBy == "" && inv.CollectedBy == "" {
 		s.doubt(inv, hold{Reason: schemas.ReasonMissingHistory, Kind: schemas.KindPaymentFailed, At: h.KnownFrom})

@@ -35,7 +35,7 @@ func TestScripts(t *testing.T) {
 				}
 				s.lines, s.began = nil, s.now
 				s.run(d.Cmd, parseArgs(d), d.Input)
-				if len(s.lines) == 0 && d.Cmd != "new" && d.Cmd != "policy" && d.Cmd != "gateway" && d.Cmd != "hold" {
+				if len(s.lines) == 0 && d.Cmd != "new" && d.Cmd != "policy" && d.Cmd != "gateway" && d.Cmd != "hold" && d.Cmd != "live" {
 					return "nothing"
 				}
 				return strings.Join(s.lines, "\n")
@@ -99,6 +99,8 @@ func (s *script) run(command string, a args, body string) {
 			s.must(err)
 		}
 		s.configure(cfg)
+	case "live":
+		s.goLive(a, body)
 	case "gateway":
 		s.always = id
 	case "hold":
@@ -139,6 +141,9 @@ func (s *script) run(command string, a args, body string) {
 		if d.Record = a.named["record"]; a.words[2] == "undated" {
 			d.At = time.Time{}
 		}
+		if d.Missing = a.words[1] == "missing"; d.Missing {
+			d.Kind = ""
+		}
 		if strings.HasPrefix(id, "sub_") {
 			d.InvoiceID, d.SubscriptionID = "", id
 		} else if id == customer {
@@ -173,7 +178,7 @@ func (s *script) run(command string, a args, body string) {
 }
 
 func (s *script) failure(envelope schemas.Envelope, sub string, a args) *schemas.PaymentFailed {
-	return &schemas.PaymentFailed{
+	f := &schemas.PaymentFailed{
 		Envelope: envelope, SubscriptionID: strings.TrimPrefix(sub, "none"), InvoiceID: a.words[0],
 		InvoiceCreatedAt: envelope.OccurredAt.Add(-s.duration(a.named["aged"])),
 		PaymentType:      schemas.PaymentType(cmp.Or(a.named["payment"], "renewal")),
@@ -182,6 +187,10 @@ func (s *script) failure(envelope schemas.Envelope, sub string, a args) *schemas
 		Collection: schemas.Collection(a.named["collection"]), CollectedBy: a.named["collected_by"], AttemptID: attemptID(a),
 		Billing: &schemas.Billing{Interval: schemas.IntervalMonth, IntervalCount: 1, PeriodStart: envelope.OccurredAt},
 	}
+	if a.words[2] == "undated" {
+		f.InvoiceCreatedAt = time.Time{}
+	}
+	return f
 }
 
 func decline(code string, a args) *schemas.Decline {
@@ -307,6 +316,9 @@ func (s *script) show(effects chain.Effects) {
 
 // describe leaves out the two events that only repeat the script's own line.
 func describe(e schemas.RecoveryEvent) string {
+	if e.Shadow() {
+		return describeShadow(e)
+	}
 	if e.Type == schemas.RecoveryStarted || e.Type == schemas.RecoveryAttemptFailed {
 		return ""
 	}

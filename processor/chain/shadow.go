@@ -170,18 +170,13 @@ func (s *step) narrate(inv *invoice) {
 			wakeAt, stop = stop.at, moment{}
 		}
 		story = append(story, s.doubtMoments(inv, f, len(turns) == 0 && stop.at.IsZero(), end)...)
-		if !stop.at.IsZero() && sh.StoppedAs == "" {
+		if !stop.at.IsZero() && stop.reason != sh.StoppedAs && (sh.StoppedAs == "" || sh.StoppedAs == schemas.ReasonExhausted) {
 			story = append(story, stop)
 		}
 		story, sh.Turns = append(story, turns[min(sh.Turns, len(turns)):]...), max(sh.Turns, len(turns))
 		wakeAt = cmp.Or(next, wakeAt)
 	}
-	slices.SortStableFunc(story, func(a, b moment) int {
-		if a.kind == schemas.RecoveryStarted || b.kind == schemas.RecoveryStarted {
-			return cmp.Compare(startsFirst(a), startsFirst(b))
-		}
-		return a.at.Compare(b.at)
-	})
+	slices.SortStableFunc(story, func(a, b moment) int { return a.at.Compare(b.at) })
 	for _, m := range story {
 		s.tell(inv, m)
 	}
@@ -190,13 +185,6 @@ func (s *step) narrate(inv *invoice) {
 	} else {
 		s.sleep(inv, wakeAt)
 	}
-}
-
-func startsFirst(m moment) int {
-	if m.kind == schemas.RecoveryStarted {
-		return 0
-	}
-	return 1
 }
 
 // failureMoments announces the failures that are new, or no longer to be ignored. One that is older than the start
@@ -293,9 +281,6 @@ func (s *step) shadowStop(inv *invoice, f *schemas.PaymentFailed) (stop moment) 
 	}
 	consider(inv.voidedAt(), schemas.ReasonVoided, "The invoice was voided.")
 	consider(s.cancelledAt(inv, f), schemas.ReasonCancelled, "The subscription was cancelled.")
-	if inv.Halted {
-		consider(cmp.Or(inv.Shadow.HaltedAt, f.OccurredAt), schemas.ReasonOperator, "An operator stopped the chain.")
-	}
 	if inv.missingHistory() == nil {
 		consider(f.OccurredAt.Add(observedFor), schemas.ReasonExhausted, "The present system has not collected the invoice in 60 days.")
 	}
@@ -334,7 +319,9 @@ func (s *step) tell(inv *invoice, m moment) *schemas.RecoveryEvent {
 		return e
 	}
 	e.FirstCode, e.FirstCategory, e.StoppedAs = orZero(f.Decline).Code, s.classifyFailure(f).Category, sh.StoppedAs
-	owed := slices.DeleteFunc(slices.Clone(inv.Figures), func(g figure) bool { return g.At.After(m.at) || g.Amount == 0 })
+	owed := slices.DeleteFunc(slices.Clone(inv.Figures), func(g figure) bool {
+		return g.At.After(m.at) || g.Amount == 0 || g.Reason == schemas.ReasonPartPayment
+	})
 	if amount, by := total(owed); by.Reason != "" && m.kind != schemas.RecoveryStarted {
 		e.Amount = amount
 	}

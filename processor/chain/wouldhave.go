@@ -40,7 +40,7 @@ func giveUp(at time.Time, reason schemas.Reason, why string) moment {
 	return moment{at: at, kind: schemas.RecoveryAttemptSkipped, reason: reason, why: "recoup would have made no more attempts: " + why + "."}
 }
 
-// ruledOut is the first decline, by this invoice or another, that would have ended the attempts.
+// ruledOut is the first decline, of this invoice or another, or the order that would have ended the attempts.
 func (s *step) ruledOut(inv *invoice, f *schemas.PaymentFailed, p *policy.Policy) (first moment) {
 	card := s.cardKey(inv.key, f.PaymentMethod)
 	for i := 0; i < len(inv.Shadow.Failures) && first.at.IsZero(); i++ {
@@ -62,6 +62,9 @@ func (s *step) ruledOut(inv *invoice, f *schemas.PaymentFailed, p *policy.Policy
 	c := s.open(card).Card
 	if at := latest(c.MarkedAt, f.OccurredAt); c.marked(f.OccurredAt) && (first.at.IsZero() || at.Before(first.at)) {
 		first = giveUp(at, schemas.ReasonHardDecline, "the same payment method had a hard decline")
+	}
+	if at := latest(inv.Shadow.HaltedAt, f.OccurredAt); inv.Halted && (first.at.IsZero() || at.Before(first.at)) {
+		first = giveUp(at, schemas.ReasonNotEligible, "an operator stopped the chain")
 	}
 	return first
 }

@@ -13,7 +13,9 @@ type Config struct {
 	// Enabled allows charges. Without it statuses are published and nothing is retried, whatever the rules say.
 	Enabled bool `yaml:"enabled"`
 	// Shadow only works out what recoup would have tried: there is no charge, status, webhook or notice, whatever Enabled says.
-	Shadow   bool `yaml:"shadow"`
+	Shadow bool `yaml:"shadow"`
+	// LiveFrom is an RFC 3339 time. It takes the place of Shadow, which then holds for the invoices that fail before it.
+	LiveFrom string `yaml:"live_from"`
 	Settings `yaml:",inline"`
 	Networks Networks `yaml:"networks"`
 	// BankDebits changes the limits of a scheme, by method type.

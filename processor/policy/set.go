@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/recoup/recoup/schemas"
@@ -19,6 +20,7 @@ type Set struct {
 	experiment  *Experiment
 	perCustomer []string
 	shadow      bool
+	liveFrom    time.Time
 }
 
 const (
@@ -28,6 +30,9 @@ const (
 
 // Shadow reports whether the policies are only to be worked out. They are then enabled, unless a rule says otherwise.
 func (s *Set) Shadow() bool { return s.shadow }
+
+// LiveFrom is when shadow mode is to end; zero if that is not set.
+func (s *Set) LiveFrom() time.Time { return s.liveFrom }
 
 // InvoiceIDsPerCustomer reports whether two customers' invoices may have the same id.
 func (s *Set) InvoiceIDsPerCustomer() bool { return slices.Contains(s.perCustomer, invoiceID) }
@@ -66,6 +71,9 @@ func newSet(c Config) (*Set, error) {
 	}
 	c.Preset = cmp.Or(c.Preset, defaultPreset)
 	s := &Set{perCustomer: slices.Clone(c.PerCustomerIDs), shadow: c.Shadow}
+	if s.liveFrom, err = liveFrom(c); err != nil {
+		return nil, err
+	}
 	for _, id := range c.PerCustomerIDs {
 		if choices := []string{invoiceID, subscriptionID}; !slices.Contains(choices, id) {
 			return nil, notOneOf("per_customer_ids", id, choices)
@@ -95,6 +103,19 @@ func newSet(c Config) (*Set, error) {
 		}
 	}
 	return s, nil
+}
+
+func liveFrom(c Config) (time.Time, error) {
+	if c.LiveFrom == "" {
+		return time.Time{}, nil
+	} else if c.Shadow {
+		return time.Time{}, errors.New("live_from: remove shadow, since recoup stays in shadow mode until this time anyway")
+	}
+	at, err := time.Parse(time.RFC3339, strings.Replace(strings.TrimSpace(c.LiveFrom), " ", "T", 1))
+	if err != nil || at.Unix() <= 0 {
+		return time.Time{}, errors.New("live_from: use a time with its zone, such as 2027-03-01T09:00:00Z")
+	}
+	return at.UTC().Truncate(time.Millisecond), nil
 }
 
 // policies lists all but the controls.

@@ -166,6 +166,9 @@ func (c Cluster) Find(ctx context.Context, reader *codec.Codec, e Endpoint, even
 			} else if err != nil || out.Header().EventID != eventID {
 				return nil
 			}
+			if out.Recovery != nil && out.Recovery.Shadow() {
+				return fmt.Errorf("%s is about an invoice that failed in shadow mode, and no endpoint gets those", eventID)
+			}
 			event = NewEvent(out.Header(), r)
 			return errFound
 		})

@@ -35,6 +35,8 @@ type Config struct {
 	LeastAllowance int
 	// GatewayTimeout is the longest that one call takes.
 	GatewayTimeout time.Duration
+	// Guard, if set, comes before each step, and fails if the Machine must no longer decide.
+	Guard func(context.Context) error
 }
 
 // New returns the decider's loop.
@@ -53,6 +55,7 @@ func New(env stage.Env, cfg Config) *txloop.Loop {
 type decider struct {
 	stage.Env
 	Config
+	ctx       context.Context
 	shards    []*shard
 	barrier   *barrier
 	allowance *allowance
@@ -65,7 +68,7 @@ type decider struct {
 }
 
 func open(ctx context.Context, env stage.Env, cfg Config, a *txloop.Assignment) (*decider, error) {
-	d := &decider{Env: env, Config: cfg, allowance: newAllowance(cfg.LeastAllowance, chain.Lease+4*cfg.GatewayTimeout)}
+	d := &decider{Env: env, Config: cfg, ctx: ctx, allowance: newAllowance(cfg.LeastAllowance, chain.Lease+4*cfg.GatewayTimeout)}
 	d.topics.events, d.topics.status, d.topics.latest = env.Names.Of(topics.Events), env.Names.Of(topics.Status), env.Names.Of(topics.StatusLatest)
 	d.topics.requests, d.topics.state = env.Names.Of(topics.Requests), env.Names.Of(topics.State)
 	var ids []int32

@@ -16,6 +16,11 @@ import (
 const mostInStep = 4500
 
 func (d *decider) Step(tx *txloop.Tx) (time.Duration, error) {
+	if d.Guard != nil {
+		if err := d.Guard(d.ctx); err != nil {
+			return 0, err
+		}
+	}
 	// The sweep reads the store, so it goes first, while the store is the whole truth.
 	wait, err := d.sweepSome(tx.Share())
 	if err != nil {

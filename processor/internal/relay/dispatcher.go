@@ -96,8 +96,8 @@ func (d *dispatcher) attempt(ctx context.Context, j *job) (result, error) {
 			why = err.Error()
 		} else if err != nil {
 			return result{}, err
-		} else {
-			why = d.objection(j) // a replay did not know until now that it is a notice
+		} else if why = d.objection(j); why == "" && j.Body == "" { // a replay did not know until now what it is
+			why = "the event is from shadow mode"
 		}
 	}
 	if why != "" {

@@ -22,14 +22,14 @@ var (
 	traceForm = regexp.MustCompile(`^[0-9a-f-]{55}$`)
 )
 
-// decode turns a record of an output topic into a delivery. One that the filter leaves out has no body.
+// decode turns a record of an output topic into a delivery. One that the filter leaves out has no body, nor has a shadow invoice's.
 func (e *endpoint) decode(ctx context.Context, r *kgo.Record) (webhook.Delivery, error) {
 	out, err := e.Codec.DecodeOutput(ctx, r)
 	if err != nil {
 		return webhook.Delivery{}, err
 	}
 	d := webhook.Delivery{Event: webhook.NewEvent(out.Header(), r)}
-	if !e.Wants(d.Type) {
+	if !e.Wants(d.Type) || out.Recovery != nil && out.Recovery.Shadow() {
 		return d, nil
 	}
 	if out.Notice != nil {

@@ -1,0 +1,237 @@
+package processor
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/recoup/recoup/internal/kafka/meta"
+	"github.com/recoup/recoup/internal/kafka/txloop"
+	"github.com/recoup/recoup/processor/chain"
+	"github.com/recoup/recoup/processor/internal/bookmarks"
+	"github.com/recoup/recoup/processor/internal/stage"
+	"github.com/recoup/recoup/schemas"
+	"github.com/recoup/recoup/topics"
+)
+
+const (
+	// modePrefix is followed by a random word, so that compaction keeps every entry, in order.
+	modePrefix = "mode/"
+	// knownPrefix is followed by the name of a topic that can have failures.
+	knownPrefix = "shadow.known/"
+	// notice is how long before the moment of going live it can still be changed, so that every process hears in time.
+	notice = time.Minute
+)
+
+// mode is an entry of retry.meta. The first says how the deployment began, and later ones when it goes live.
+type mode struct {
+	At     time.Time `json:"at"`
+	Shadow bool      `json:"shadow,omitempty"`
+	LiveAt time.Time `json:"live_at,omitzero"`
+}
+
+// fixed reports whether the moment of going live can no longer be changed.
+func (m mode) fixed(now time.Time) bool {
+	return !m.Shadow || !m.LiveAt.IsZero() && !now.Add(notice).Before(m.LiveAt)
+}
+
+// known says since when shadow mode has read all of a topic's failures, and under which conditions.
+type known struct {
+	Conditions string    `json:"conditions,omitempty"`
+	From       time.Time `json:"from,omitzero"`
+	Cut        bool      `json:"cut,omitempty"`
+}
+
+// readMode returns what the entries come to. It has no time if there are none.
+func readMode(ctx context.Context, t meta.Topic) (m mode, err error) {
+	err = t.Scan(ctx, func(r *kgo.Record) error {
+		if !strings.HasPrefix(string(r.Key), modePrefix) || r.Value == nil {
+			return nil
+		}
+		var entry mode
+		if err := json.Unmarshal(r.Value, &entry); err != nil {
+			return fmt.Errorf("read %q from %s: %w", r.Key, r.Topic, err)
+		}
+		if m.At.IsZero() {
+			m = entry
+		} else if entry.Shadow && !m.fixed(entry.At) {
+			m.LiveAt = entry.LiveAt
+		}
+		return nil
+	})
+	return m, err
+}
+
+func writeMode(ctx context.Context, t meta.Topic, entry mode) (mode, error) {
+	if err := meta.Put(ctx, t, modePrefix+rand.Text()[:8], entry); err != nil {
+		return mode{}, err
+	}
+	m, err := readMode(ctx, t) // another process may have got in first
+	if err == nil && m.At.IsZero() {
+		err = fmt.Errorf("the deployment's mode cannot be read from %s yet", t.Names.Of(topics.Meta))
+	}
+	return m, err
+}
+
+// agreeHandover records whether the deployment is in shadow mode and when that ends, or refuses settings that contradict
+// the record. It comes before anything is read.
+func (p *Processor) agreeHandover(ctx context.Context, env stage.Env) (chain.Handover, error) {
+	shadow, liveFrom, now := p.policies.Shadow(), p.policies.LiveFrom(), env.Clock.Now().UTC().Truncate(time.Millisecond)
+	m, err := readMode(ctx, env.Meta)
+	first := m.At.IsZero()
+	if err == nil && first {
+		var used bool
+		if used, err = bookmarks.Used(ctx, env, env.Names.Of(topics.Inbox), env.Names.Of(topics.State)); err == nil {
+			m, err = writeMode(ctx, env.Meta, mode{At: now, Shadow: !used && (shadow || !liveFrom.IsZero()), LiveAt: liveFrom})
+		}
+	}
+	if err != nil {
+		return chain.Handover{}, err
+	}
+	want := liveFrom
+	if !shadow {
+		want = cmp.Or(liveFrom, m.LiveAt, now)
+	}
+	if !m.fixed(now) && !shadow && want.Before(now) {
+		return chain.Handover{}, refusal{fmt.Errorf("policy.live_from: %s has passed, and the failures since have been left to the old system; "+
+			"choose a time to come, or remove the key to go live at once", stamp(want))}
+	}
+	if !m.fixed(now) || m.Shadow && first {
+		err = p.noteKnown(ctx, env, now)
+	}
+	if err == nil && !m.fixed(now) && !want.Equal(m.LiveAt) {
+		m, err = writeMode(ctx, env.Meta, mode{At: now, Shadow: true, LiveAt: want})
+	}
+	if err != nil {
+		return chain.Handover{}, err
+	}
+	if err := p.contradicts(m, now); err != nil {
+		return chain.Handover{}, refusal{err}
+	} else if !m.Shadow {
+		return chain.Handover{}, nil
+	}
+	h, err := readHandover(ctx, env, m)
+	if err == nil {
+		p.announceHandover(h, now)
+	}
+	return h, err
+}
+
+// contradicts says why this process may not run on the deployment, if it may not.
+func (p *Processor) contradicts(m mode, now time.Time) error {
+	const fresh = "use another kafka.topic_prefix and data_dir for a run in shadow mode"
+	switch shadow, liveFrom := p.policies.Shadow(), p.policies.LiveFrom(); {
+	case !m.Shadow && shadow:
+		return fmt.Errorf("policy.shadow: this deployment has run for real, and its statuses and charges would be left unfinished; %s", fresh)
+	case !m.Shadow && !liveFrom.IsZero():
+		return fmt.Errorf("policy.live_from: this deployment has run for real, so it has no shadow mode to end; remove the key, or %s", fresh)
+	case shadow && m.fixed(now):
+		return fmt.Errorf("policy.shadow: this deployment is live from %s; remove the key from every process, or %s", stamp(m.LiveAt), fresh)
+	case !liveFrom.IsZero() && !liveFrom.Equal(m.LiveAt):
+		return fmt.Errorf("policy.live_from: this deployment is live from %s, which can no longer be changed; remove the key", stamp(m.LiveAt))
+	}
+	return nil
+}
+
+// noteKnown records how far back the failures go of each topic that is new, or whose rules now match other records.
+func (p *Processor) noteKnown(ctx context.Context, env stage.Env, now time.Time) error {
+	conditions := map[string]string{env.Names.Input(schemas.KindPaymentFailed): ""}
+	if env.HasInputs {
+		conditions[env.Names.Of(topics.Inputs)] = ""
+	}
+	for _, source := range p.cfg.Sources {
+		for _, rule := range source.Map {
+			if rule.Kind == schemas.KindPaymentFailed {
+				conditions[source.Topic] = fmt.Sprintf("%.8x", sha256.Sum256([]byte(conditions[source.Topic]+rule.When)))
+			}
+		}
+		conditions[source.Topic] = cmp.Or(conditions[source.Topic], noFailures)
+	}
+	recorded, err := meta.List[known](ctx, env.Meta, knownPrefix)
+	var entries []meta.Entry
+	for topic, digest := range conditions {
+		old, found := recorded[knownPrefix+topic]
+		k := known{Conditions: digest}
+		switch {
+		case err != nil, found && old.Conditions == digest:
+			continue
+		case found:
+			k.From, k.Cut = now, true // what was passed over is not read again
+		case digest != noFailures:
+			k.From, k.Cut, err = bookmarks.WholeFrom(ctx, env, topic)
+		}
+		entries = append(entries, meta.Entry{Key: knownPrefix + topic, Value: k})
+	}
+	if err != nil {
+		return err
+	}
+	return meta.PutAll(ctx, env.Meta, entries...)
+}
+
+// noFailures stands for the conditions of a source that has no rule for them.
+const noFailures = "none"
+
+func readHandover(ctx context.Context, env stage.Env, m mode) (chain.Handover, error) {
+	recorded, err := meta.List[known](ctx, env.Meta, knownPrefix)
+	h := chain.Handover{Shadow: true, LiveAt: m.LiveAt}
+	for _, k := range recorded {
+		if h.Cut = h.Cut || k.Cut; k.From.After(h.KnownFrom) {
+			h.KnownFrom = k.From
+		}
+	}
+	h.KnownFrom = cmp.Or(h.KnownFrom, m.At)
+	return h, err
+}
+
+func (p *Processor) announceHandover(h chain.Handover, now time.Time) {
+	log := p.cfg.Log
+	switch {
+	case h.LiveAt.IsZero():
+		log.Info("shadow mode: nothing is charged, and no status, webhook or notice goes out", "failures_known_from", stamp(h.KnownFrom))
+	case now.Before(h.LiveAt):
+		log.Info("shadow mode until the time to go live; the old system must take no invoice that first fails after it", "live_from", stamp(h.LiveAt))
+	default:
+		log.Info("live after shadow mode; invoices that failed earlier stay the old system's", "live_from", stamp(h.LiveAt))
+	}
+	if until := h.DoubtsUntil(); !h.LiveAt.IsZero() && until.After(now) && until.After(h.LiveAt) {
+		log.Warn("shadow mode has not seen enough to tell a new invoice from one that the old system retries, "+
+			"so for a while a failure with no invoice_created_at is held; see docs/guides/shadow.md", "until", stamp(until))
+	}
+}
+
+// guardHandover returns the check that the decider makes before each step, until the moment of going live is fixed. A
+// process that another has overruled would give failures to nobody, or to both systems.
+func (p *Processor) guardHandover(env stage.Env, h chain.Handover) func(context.Context) error {
+	own := mode{Shadow: h.Shadow, LiveAt: h.LiveAt}
+	settled := own.fixed(env.Clock.Now().Add(-notice))
+	return func(ctx context.Context) error {
+		if settled {
+			return nil
+		}
+		before := env.Clock.Now()
+		m, err := readMode(ctx, env.Meta)
+		switch {
+		case err != nil:
+			return err
+		case p.policies.Shadow():
+			err = p.contradicts(m, env.Clock.Now())
+		case !m.LiveAt.Equal(own.LiveAt):
+			err = fmt.Errorf("policy.live_from: another process has changed or called off going live at %s; give every process the same policy", stamp(own.LiveAt))
+		default:
+			settled = own.fixed(before.Add(-notice))
+		}
+		if err != nil {
+			return txloop.Fatal(err)
+		}
+		return nil
+	}
+}
+
+func stamp(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) }
