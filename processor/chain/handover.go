@@ -72,10 +72,9 @@ func (s *step) leave(inv *invoice, collector string) {
 // checkOrigin holds an invoice that fails after going live, if it may have failed before without recoup's knowing.
 func (s *step) checkOrigin(inv *invoice, f *schemas.PaymentFailed) {
 	h := s.handover
-	unknown := f.InvoiceCreatedAt.Before(h.KnownFrom)
-	if f.InvoiceCreatedAt.IsZero() {
-		unknown = inv.Failure == nil && f.OccurredAt.Before(h.DoubtsUntil())
-	}
+	created := cmp.Or(f.InvoiceCreatedAt, f.OccurredAt)
+	undated := created.Equal(f.OccurredAt) // which is the default
+	unknown := created.Before(h.KnownFrom) || undated && inv.Failure == nil && created.Before(h.DoubtsUntil())
 	if h.Shadow && unknown && f.CollectedBy == "" && inv.CollectedBy == "" {
 		s.doubt(inv, hold{Reason: schemas.ReasonMissingHistory, Kind: schemas.KindPaymentFailed, At: h.KnownFrom})
 	}

@@ -178,7 +178,7 @@ func (s *script) run(command string, a args, body string) {
 }
 
 func (s *script) failure(envelope schemas.Envelope, sub string, a args) *schemas.PaymentFailed {
-	f := &schemas.PaymentFailed{
+	return &schemas.PaymentFailed{
 		Envelope: envelope, SubscriptionID: strings.TrimPrefix(sub, "none"), InvoiceID: a.words[0],
 		InvoiceCreatedAt: envelope.OccurredAt.Add(-s.duration(a.named["aged"])),
 		PaymentType:      schemas.PaymentType(cmp.Or(a.named["payment"], "renewal")),
@@ -187,10 +187,6 @@ func (s *script) failure(envelope schemas.Envelope, sub string, a args) *schemas
 		Collection: schemas.Collection(a.named["collection"]), CollectedBy: a.named["collected_by"], AttemptID: attemptID(a),
 		Billing: &schemas.Billing{Interval: schemas.IntervalMonth, IntervalCount: 1, PeriodStart: envelope.OccurredAt},
 	}
-	if a.words[2] == "undated" {
-		f.InvoiceCreatedAt = time.Time{}
-	}
-	return f
 }
 
 func decline(code string, a args) *schemas.Decline {

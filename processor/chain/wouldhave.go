@@ -55,7 +55,7 @@ func (s *step) ruledOut(inv *invoice, f *schemas.PaymentFailed, p *policy.Policy
 			first = giveUp(try.OccurredAt, schemas.ReasonNotEligible, why)
 		case class.Verdict == schemas.VerdictHard:
 			first = giveUp(try.OccurredAt, schemas.ReasonHardDecline, class.Why)
-		case !p.Enabled:
+		case !p.Enabled && len(inv.Shadow.Planned) == 0:
 			first = giveUp(try.OccurredAt, schemas.ReasonNotEligible, "the policy "+p.Name+" has retries switched off")
 		}
 	}
