@@ -63,7 +63,7 @@ func (c *call) Exec(frame *interpreter.ExecutionFrame) ref.Val {
 		return result
 	}
 	if slices.ContainsFunc(args, isNull) {
-		return types.WrapErr(missing(""))
+		return metNull()
 	}
 	name := c.function + "()"
 	if operator, ok := operators.FindReverse(c.function); ok {
@@ -94,6 +94,12 @@ func (c *call) own(s *scope, args []ref.Val) ref.Val {
 		if text, ok := args[0].(types.String); ok {
 			s.spend(len(text) * c.patternSize / 8)
 			return types.Bool(c.pattern.MatchString(string(text)))
+		}
+	case operators.Divide:
+		// JSON's 19 and 19.5 are of one type to their producer, so neither may lose its remainder.
+		a, aIsInt := args[0].(types.Int)
+		if b, bIsInt := args[1].(types.Int); aIsInt && bIsInt && b != 0 && a%b != 0 {
+			return decimal{Rat: big.NewRat(int64(a), int64(b))}
 		}
 	case "minor":
 		if !isNull(args[0]) {

@@ -94,7 +94,7 @@ func (r *rule) appendPayload(to []byte, s *scope) ([]byte, error) {
 	members := p.Event.Members()
 	for i := range members {
 		m := &members[i]
-		switch f := r.event.find(strings.ToLower(m.Name)); {
+		switch f := r.event.findFolded(m.Name); {
 		case m.Value.Kind() == lazyjson.Null, strings.EqualFold(m.Name, "type"):
 		case f == nil, f.name == "payment_type":
 			// schemas may know it for a near miss.
@@ -170,9 +170,9 @@ func (t *target) eval(s *scope) (ref.Val, error) {
 	}
 	top, _, _ := strings.Cut(t.field.path, ".")
 	isHarmless := slices.Contains(harmless, top)
-	switch {
-	case t.required:
-	case errors.Is(err, errShape) && isHarmless, is[missing](err) && (isHarmless || !t.buildsObject || err == error(missing(""))):
+	switch m, isMissing := errors.AsType[missing](err); {
+	case t.required && t.parts == nil:
+	case isHarmless && (isMissing || errors.Is(err, errShape)), isMissing && (m.result || !t.buildsObject):
 		return nil, nil
 	}
 	return nil, &fieldError{t.field.path, err}

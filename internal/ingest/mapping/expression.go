@@ -64,12 +64,16 @@ type checked struct {
 
 var (
 	bareWords  = regexp.MustCompile(`^[\pL_][\pL\d_ /-]*$`)
+	paddedCode = regexp.MustCompile(`^0\d+$`)
 	undeclared = regexp.MustCompile(`^undeclared reference to '([^']*)'.*`)
 )
 
 func check(source string) (checked, error) {
 	if source = strings.TrimSpace(source); source == "" {
 		return checked{}, errors.New("is empty; write an expression, such as value.id, or leave the key out")
+	}
+	if paddedCode.MatchString(source) {
+		return checked{}, fmt.Errorf(`%[1]s would lose its first 0, as a number; write '"%[1]s"', with both kinds of quotes`, source)
 	}
 	compiled, issues := theLanguage().env.Compile(source)
 	if issues.Err() == nil {
@@ -158,7 +162,8 @@ func (c checked) plan() (*expression, error) {
 func replace(node interpreter.InterpretableV2) (interpreter.InterpretableV2, error) {
 	if f, ok := constant(node).(types.Double); ok {
 		d, _ := parseDecimal(strconv.FormatFloat(float64(f), 'e', -1, 64))
-		return interpreter.NewConstValue(node.ID(), decimal{Rat: d.Rat}), nil
+		places, _ := d.FloatPrec()
+		return interpreter.NewConstValue(node.ID(), decimal{d.Rat, d.FloatString(max(1, places))}), nil
 	}
 	original, ok := node.(interpreter.InterpretableCall)
 	if !ok {
@@ -194,30 +199,32 @@ func constant(node interpreter.InterpretableV2) ref.Val {
 
 // eval gives neither a null nor an optional value. Its error is unreadable, missing or a problem.
 func (e *expression) eval(s *scope) (ref.Val, error) {
-	s.steps, s.missed = maxSteps, false
+	s.steps, s.missed, s.nullName = maxSteps, false, ""
 	v, _, err := e.program.Eval(s)
-	if err != nil {
-		return nil, e.explain(err)
-	}
 	if optional, ok := v.(*types.Optional); ok {
-		if !optional.HasValue() {
-			return nil, missing("")
+		if v = types.NullValue; optional.HasValue() {
+			v = optional.GetValue()
 		}
-		v = optional.GetValue()
 	}
-	if isNull(v) {
-		return nil, missing("")
+	if err == nil && isNull(v) {
+		err = missing{null: true, result: true}
+	}
+	if err != nil {
+		return nil, e.explain(s, err)
 	}
 	return v, nil
 }
 
 // explain never passes on cel-go's own words, which may quote the record.
-func (e *expression) explain(err error) error {
-	if name, ok := errors.AsType[missing](err); ok {
-		if !strings.Contains(e.source, string(name)) {
-			return missing("") // the name came from the record
+func (e *expression) explain(s *scope, err error) error {
+	if m, ok := errors.AsType[missing](err); ok {
+		if m.null {
+			m.name = s.nullName
 		}
-		return name
+		if !strings.Contains(e.source, m.name) {
+			m.name = "" // it came from the record
+		}
+		return m
 	}
 	if p, ok := errors.AsType[problem](err); ok {
 		return p
@@ -225,13 +232,15 @@ func (e *expression) explain(err error) error {
 	if u, ok := errors.AsType[unreadable](err); ok {
 		return u
 	}
-	switch {
+	switch text := err.Error(); {
 	case is[interpreter.EvalCancelledError](err):
 		return errCost
-	case strings.HasPrefix(err.Error(), "no such key"):
+	case strings.HasPrefix(text, "no such key"), strings.HasPrefix(text, "unsupported index type"):
 		return errShape
-	case strings.HasPrefix(err.Error(), "index out of bounds"):
-		return missing("")
+	case strings.HasPrefix(text, "index out of bounds"):
+		return missing{}
+	case s.nullName != "": // as an index, or before a question mark
+		return e.explain(s, missing{null: true})
 	}
 	return errType
 }

@@ -102,6 +102,14 @@ func (f *field) find(name string) *field {
 	return f.each
 }
 
+// findFolded ignores letter case, as schemas does with the names in a record.
+func (f *field) findFolded(name string) *field {
+	if part := f.find(name); part != nil {
+		return part
+	}
+	return f.find(strings.ToLower(name))
+}
+
 func (f *field) paths() (paths []string) {
 	for _, part := range f.fields {
 		paths = append(append(paths, part.path), part.paths()...)
@@ -141,14 +149,14 @@ func appendName(to []byte, name string) []byte {
 // appendMembers appends what the object v has of the field's own fields.
 func (f *field) appendMembers(to []byte, v ref.Val) (_ []byte, err error) {
 	add := func(name string, v ref.Val) {
-		if part := f.find(name); part != nil && err == nil && !isNull(v) {
+		if part := f.findFolded(name); part != nil && err == nil && !isNull(v) {
 			to, err = part.appendMember(to, name, v)
 		}
 	}
 	switch v := v.(type) {
 	case object:
 		for i := range v.json.Members() {
-			if m := &v.json.Members()[i]; f.find(m.Name) != nil {
+			if m := &v.json.Members()[i]; f.findFolded(m.Name) != nil {
 				add(m.Name, v.scope.member(&m.Value))
 			}
 		}

@@ -57,7 +57,7 @@ func (s *scope) match(rules []*rule) (schemas.Input, int, error) {
 		case s.record.IsTombstone():
 			return schemas.Input{}, i, ErrTombstone
 		case !v.yes:
-			return schemas.Input{}, i, newFault(i, &fieldError{"when", advise(v.doubt)}, s.suspects(rules[i:]))
+			return schemas.Input{}, i, newFault(i, &fieldError{"when", advise(v.doubt)}, s.suspects(r, rules[i+1:]))
 		}
 		event, err := r.build(s)
 		if err == nil {
@@ -81,9 +81,10 @@ func advise(doubt error) error {
 	return doubt
 }
 
-// suspects lists each rule that the record may match, up to one that it does.
-func (s *scope) suspects(rules []*rule) (suspects []Suspect) {
-	for _, r := range rules {
+// suspects lists the rule in doubt, and each later one that the record may match, up to one that it does.
+func (s *scope) suspects(inDoubt *rule, later []*rule) []Suspect {
+	suspects := []Suspect{inDoubt.suspect(s)}
+	for _, r := range later {
 		v := r.when.judge(s)
 		if !v.yes && !v.blocks() {
 			continue

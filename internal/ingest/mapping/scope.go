@@ -20,6 +20,8 @@ type scope struct {
 	steps int
 	// missed says that the running expression looked for a field that is absent or null.
 	missed bool
+	// nullName is the last null field that the running expression read.
+	nullName string
 	// unavailable is set once the registry has failed. No verdict on the record counts then.
 	unavailable error
 }
@@ -51,7 +53,9 @@ func (s *scope) ResolveName(name string) (any, bool) {
 	if err != nil {
 		return types.WrapErr(s.cannotRead(err)), true
 	}
-	s.missed = s.missed || v.Kind() == lazyjson.Null
+	if v.Kind() == lazyjson.Null {
+		s.missed, s.nullName = true, name
+	}
 	return s.value(v), true
 }
 
@@ -67,20 +71,27 @@ type unreadable struct{ error }
 
 func (u unreadable) Unwrap() error { return u.error }
 
-// missing is the error of an expression that needs a field which is absent or null. It holds the field's name, if known.
-type missing string
+// missing is the error of an expression that needs a field which is absent or null.
+type missing struct {
+	// name is the field's, if it is known.
+	name string
+	null bool
+	// result says that the expression ran to its end, and gave nothing.
+	result bool
+}
 
 func (m missing) Error() string {
-	if m == "" {
-		return "something that it needs is missing or null"
+	switch {
+	case m.name == "":
+		return "something that the expression needs is missing or null"
+	case m.null:
+		return "the record's " + m.name + " is null"
 	}
-	return "the record has no " + string(m)
+	return "the record has no " + m.name
 }
 
-func absent(key ref.Val) ref.Val {
-	name, _ := key.(types.String)
-	return types.WrapErr(missing(name))
-}
+// metNull is the error of an operation on a null.
+func metNull() ref.Val { return types.WrapErr(missing{null: true}) }
 
 // problem is any other error of an expression's that quotes no value.
 type problem string

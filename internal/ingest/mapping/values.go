@@ -51,8 +51,8 @@ func (s *scope) list(v *lazyjson.Value) ref.Val {
 // null is a null in the record. Whatever is looked for in it is missing, where in a text or a number it would be an error.
 type null struct{ types.Null }
 
-func (null) IsSet(ref.Val) ref.Val   { return types.False }
-func (null) Get(key ref.Val) ref.Val { return absent(key) }
+func (null) IsSet(ref.Val) ref.Val { return types.False }
+func (null) Get(ref.Val) ref.Val   { return metNull() }
 
 func isNull(v ref.Val) bool { return v.Type() == types.NullType }
 
@@ -87,10 +87,15 @@ func (o object) find(key ref.Val) (v *lazyjson.Value) {
 func (o object) IsSet(key ref.Val) ref.Val { return types.Bool(o.find(key).Kind() != lazyjson.Null) }
 
 func (o object) Get(key ref.Val) ref.Val {
-	if v := o.find(key); v != nil {
-		return o.scope.value(v)
+	v := o.find(key)
+	name, _ := key.(types.String)
+	if v == nil {
+		return types.WrapErr(missing{name: string(name)})
 	}
-	return absent(key)
+	if v.Kind() == lazyjson.Null {
+		o.scope.nullName = string(name)
+	}
+	return o.scope.value(v)
 }
 
 func (o object) Iterator() traits.Iterator {

@@ -37,7 +37,9 @@ type job struct {
 	// sent is how many failures have been published. Each has the next number.
 	sent int
 	// customer returns the number of a failure's customer.
-	customer  func(n int) int
+	customer func(n int) int
+	// next returns the record that push publishes for a failure.
+	next      func(time.Time) *kgo.Record
 	processes []*lab.Process
 }
 
@@ -46,6 +48,7 @@ var jobs atomic.Int32
 // withJob runs fn, and then stops its processes and deletes its topics.
 func (b *broker) withJob(ctx context.Context, fn func(*job) error) (err error) {
 	j := &job{broker: b, prefix: fmt.Sprintf("b%d.", jobs.Add(1)), customer: func(n int) int { return n }}
+	j.next = j.failure
 	j.options = []kgo.Opt{kgo.SeedBrokers(b.addrs), kgo.MetadataMinAge(100 * time.Millisecond)}
 	if j.client, err = kgo.NewClient(j.options...); err != nil {
 		return err
@@ -164,7 +167,7 @@ func (j *job) push(ctx context.Context, n int, status schemas.Status) (time.Dura
 	if err != nil {
 		return 0, err
 	}
-	began, err := j.burst(ctx, n, j.failure)
+	began, err := j.burst(ctx, n, j.next)
 	if err == nil {
 		err = wait()
 	}

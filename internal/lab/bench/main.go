@@ -30,7 +30,7 @@ var (
 		name string
 		run  func(context.Context, *broker) error
 	}{
-		{"throughput", throughput}, {"kfake", throughputOnFake}, {"latency", latency}, {"gateway", slowGateway},
+		{"throughput", throughput}, {"mapped", mappedSource}, {"kfake", throughputOnFake}, {"latency", latency}, {"gateway", slowGateway},
 		{"customer", oneCustomer}, {"sharing", sharing}, {"million", millionWaiting}, {"memory", memoryGrowth},
 	}
 )

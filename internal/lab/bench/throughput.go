@@ -63,9 +63,11 @@ func race(ctx context.Context, b *broker, contenders ...contender) (map[string]*
 		}
 	}
 	ours, top := results["recoup"], results["ceiling"]
-	fmt.Printf("ceiling        %v records a second\n", top.perSecond)
 	fmt.Printf("recoup         %v\n", ours)
-	fmt.Printf("one recovery costs %.1f copied records\n", top.perSecond.median()/ours.perSecond.median())
+	if top != nil {
+		fmt.Printf("ceiling        %v records a second\n", top.perSecond)
+		fmt.Printf("one recovery costs %.1f copied records\n", top.perSecond.median()/ours.perSecond.median())
+	}
 	return results, nil
 }
 
