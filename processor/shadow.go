@@ -81,47 +81,65 @@ func writeMode(ctx context.Context, t meta.Topic, entry mode) (mode, error) {
 }
 
 // agreeHandover records whether the deployment is in shadow mode and when that ends, or refuses settings that contradict
-// the record. It comes before anything is read.
-func (p *Processor) agreeHandover(ctx context.Context, env stage.Env) (chain.Handover, error) {
-	shadow, liveFrom, now := p.policies.Shadow(), p.policies.LiveFrom(), env.Clock.Now().UTC().Truncate(time.Millisecond)
+// the record. It comes before anything is read, and also says which old failures a topic that is new gives.
+func (p *Processor) agreeHandover(ctx context.Context, env stage.Env) (h chain.Handover, at bookmarks.StartAt, err error) {
+	now := env.Clock.Now().UTC().Truncate(time.Millisecond)
 	m, err := readMode(ctx, env.Meta)
 	first := m.At.IsZero()
 	if err == nil && first {
-		var used bool
-		if used, err = bookmarks.Used(ctx, env, env.Names.Of(topics.Inbox), env.Names.Of(topics.State)); err == nil {
-			m, err = writeMode(ctx, env.Meta, mode{At: now, Shadow: !used && (shadow || !liveFrom.IsZero()), LiveAt: liveFrom})
-		}
+		m, err = p.recordBeginning(ctx, env, now)
 	}
 	if err != nil {
-		return chain.Handover{}, err
+		return h, at, err
 	}
-	want := liveFrom
-	if !shadow {
-		want = cmp.Or(liveFrom, m.LiveAt, now)
+	// In shadow mode, a failure that is passed over would not mark its invoice as the old system's.
+	if !m.Shadow || !first && m.fixed(now.Add(-2*notice)) {
+		at, _ = p.cfg.Kafka.startAt() // New has checked it
 	}
-	if !m.fixed(now) && !shadow && want.Before(now) {
-		return chain.Handover{}, refusal{fmt.Errorf("policy.live_from: %s has passed, and the failures since have been left to the old system; "+
-			"choose a time to come, or remove the key to go live at once", stamp(want))}
-	}
-	if !m.fixed(now) || m.Shadow && first {
+	if m.Shadow && first || !m.fixed(now) {
 		err = p.noteKnown(ctx, env, now)
 	}
-	if err == nil && !m.fixed(now) && !want.Equal(m.LiveAt) {
-		m, err = writeMode(ctx, env.Meta, mode{At: now, Shadow: true, LiveAt: want})
+	if err == nil && !m.fixed(now) {
+		m, err = p.planGoingLive(ctx, env, m, now)
 	}
 	if err != nil {
-		return chain.Handover{}, err
-	}
-	if err := p.contradicts(m, now); err != nil {
-		return chain.Handover{}, refusal{err}
+		return h, at, err
+	} else if err := p.contradicts(m, now); err != nil {
+		return h, at, refusal{err}
 	} else if !m.Shadow {
-		return chain.Handover{}, nil
+		return h, at, nil
 	}
-	h, err := readHandover(ctx, env, m)
-	if err == nil {
+	if h, err = readHandover(ctx, env, m); err == nil {
 		p.announceHandover(h, now)
 	}
-	return h, err
+	return h, at, err
+}
+
+// recordBeginning knows a deployment from before modes were recorded by what it has written.
+func (p *Processor) recordBeginning(ctx context.Context, env stage.Env, now time.Time) (mode, error) {
+	used, err := bookmarks.Used(ctx, env, env.Names.Of(topics.Inbox), env.Names.Of(topics.State))
+	if err != nil {
+		return mode{}, err
+	}
+	liveFrom := p.policies.LiveFrom()
+	return writeMode(ctx, env.Meta, mode{At: now, Shadow: !used && (p.policies.Shadow() || !liveFrom.IsZero()), LiveAt: liveFrom})
+}
+
+// planGoingLive lets the process that starts last decide. One that names no time keeps a time that is already planned.
+func (p *Processor) planGoingLive(ctx context.Context, env stage.Env, m mode, now time.Time) (mode, error) {
+	var liveAt time.Time
+	if !p.policies.Shadow() {
+		if liveAt = cmp.Or(p.policies.LiveFrom(), m.LiveAt, now); liveAt.Before(now) {
+			return m, refusal{fmt.Errorf("policy.live_from: %s has passed, and the failures since have been left to the old system; "+
+				"choose a time to come, or remove the key to go live at once", stamp(liveAt))}
+		}
+	}
+	if liveAt.Equal(m.LiveAt) {
+		return m, nil
+	} else if liveAt.IsZero() {
+		p.cfg.Log.Warn("policy.shadow is set, so going live is called off", "was", stamp(m.LiveAt))
+	}
+	return writeMode(ctx, env.Meta, mode{At: now, Shadow: true, LiveAt: liveAt})
 }
 
 // contradicts says why this process may not run on the deployment, if it may not.

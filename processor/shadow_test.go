@@ -217,3 +217,41 @@ func TestAnUndatedInvoiceIsHeldIfRetentionDeletedFailuresThatShadowModeNeverSaw(
 	r.Await("2", schemas.RecoveryRecovered)
 	wantHistory(r, "1", "started:payment_failed", "held:missing_history")
 }
+
+func TestARuleThatFindsMoreFailuresShowsThatEarlierOnesWereMissed(t *testing.T) {
+	t.Parallel()
+	s := newShop(t)
+	narrow := declinedRule
+	narrow.When += ` && value.who != "missed"`
+	s.use(narrow, paidRule)
+	s.Config.Policy.Shadow = true
+	shadow := s.Run()
+	s.Produce(s.record("declined", "missed"))
+	s.AwaitConsumed("recoup.intake", "shop")
+	shadow.Stop()
+
+	s.Clock.Advance(time.Hour)
+	s.use(declinedRule, paidRule)
+	s.Config.Policy.Shadow = false
+	s.Run()
+	s.Produce(s.record("declined", "missed"))
+	s.Await("missed", schemas.RecoveryHeld)
+}
+
+func TestStartAtCountsAgainForASourceThatIsAddedAfterGoingLive(t *testing.T) {
+	t.Parallel()
+	s := newShop(t)
+	s.Config.Sources, s.Config.Policy.Shadow, s.Config.Kafka.StartAt = nil, true, "now"
+	s.Run(processor.Intake).Stop()
+	s.Config.Policy.Shadow = false
+	s.Run(processor.Intake).Stop()
+	s.Clock.Advance(time.Hour)
+	s.Produce(s.record("declined", "1"))
+	s.use(declinedRule)
+	s.Run()
+	s.Produce(s.record("declined", "2"))
+	s.AwaitConsumed("recoup.intake", "shop")
+	s.AwaitApplied()
+	s.Await("2", schemas.RecoveryStarted)
+	wantHistory(s.Rig, "1")
+}

@@ -76,13 +76,9 @@ func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err 
 	if err := p.claimSources(ctx); err != nil {
 		return pl, err
 	}
-	handover, err := p.agreeHandover(ctx, env)
+	handover, startAt, err := p.agreeHandover(ctx, env)
 	if err != nil {
 		return pl, err
-	}
-	startAt, _ := cfg.Kafka.startAt() // New has checked it
-	if handover.Shadow {
-		startAt = bookmarks.StartAt{} // a failure that is passed over would not mark its invoice as the old system's
 	}
 	if pl.book, err = bookmarks.Open(ctx, env, startAt); err != nil {
 		return pl, err
