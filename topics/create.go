@@ -28,6 +28,20 @@ type Layout struct {
 // Create creates the topics that are missing, and waits until they have leaders. It alters none that exists,
 // and leaves out an optional one that the cluster refuses, and any mere tuning that it refuses.
 func Create(ctx context.Context, admin *kadm.Client, specs []Spec, layout Layout) (created []string, err error) {
+	if created, err = create(ctx, admin, specs, layout, admin.CreateTopics); err != nil {
+		return created, err
+	}
+	return created, awaitLeaders(ctx, admin, created)
+}
+
+// Rehearse returns what Create would, but only has the cluster validate the topics. It creates none.
+func Rehearse(ctx context.Context, admin *kadm.Client, specs []Spec, layout Layout) (creatable []string, err error) {
+	return create(ctx, admin, specs, layout, admin.ValidateCreateTopics)
+}
+
+type request func(ctx context.Context, partitions int32, replicas int16, configs map[string]*string, topics ...string) (kadm.CreateTopicResponses, error)
+
+func create(ctx context.Context, admin *kadm.Client, specs []Spec, layout Layout, send request) (created []string, err error) {
 	meta, err := admin.Metadata(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("list the topics: %w", err)
@@ -61,7 +75,7 @@ func Create(ctx context.Context, admin *kadm.Client, specs []Spec, layout Layout
 	}
 	var placing errgroup.Group
 	for _, o := range orders {
-		placing.Go(func() error { return o.place(ctx, admin) })
+		placing.Go(func() error { return o.place(ctx, send) })
 	}
 	err = placing.Wait()
 	var refused []*order
@@ -72,12 +86,10 @@ func Create(ctx context.Context, admin *kadm.Client, specs []Spec, layout Layout
 			refused = append(refused, o)
 		}
 	}
-	if err != nil {
-		return created, err
-	} else if len(refused) > 0 {
-		return created, explain(refused)
+	if err == nil && len(refused) > 0 {
+		err = explain(refused)
 	}
-	return created, awaitLeaders(ctx, admin, created)
+	return created, err
 }
 
 // order is one topic to create.
@@ -94,7 +106,7 @@ type order struct {
 
 // place fails only if trying again may help. Clusters do not name a forbidden setting in any common way, so it tries
 // the combinations of the tunings in turn: bit i of without leaves out the ith.
-func (o *order) place(ctx context.Context, admin *kadm.Client) error {
+func (o *order) place(ctx context.Context, send request) error {
 	counts := []int{o.replicas}
 	if o.anyReplicas {
 		counts = append(counts, -1)
@@ -110,7 +122,9 @@ func (o *order) place(ctx context.Context, admin *kadm.Client) error {
 					}
 				}
 			}
-			resp, err := admin.CreateTopic(ctx, int32(o.partitions), int16(replicas), configs, o.Name)
+			answers, err := send(ctx, int32(o.partitions), int16(replicas), configs, o.Name)
+			resp, missing := answers.On(o.Name, nil)
+			err = cmp.Or(err, missing, resp.Err)
 			if o.made = err == nil || errors.Is(err, kerr.TopicAlreadyExists); o.made {
 				return nil
 			} else if !isFinal(err) {

@@ -62,7 +62,7 @@ func (a *app) root() *cobra.Command {
 	root := group("recoup", "Win back failed subscription payments, on your own Kafka", slices.Concat(
 		[]*cobra.Command{
 			a.demoCommand(), a.runCommand(), a.sendCommand(), a.tailCommand(), a.planCommand(), a.classifyCommand(),
-			a.topicsCommand(), a.stateCommand(), a.dlqCommand(), a.versionCommand(),
+			a.topicsCommand(), a.stateCommand(), a.dlqCommand(), a.doctorCommand(), a.versionCommand(),
 		},
 		a.operatorCommands(), a.deliveryCommands(), a.integrationCommands(), a.analyticsCommands(),
 	)...)

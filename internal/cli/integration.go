@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"net"
@@ -40,7 +39,7 @@ func (a *app) gatewayCheckCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		cfg, next := f.Gateway.HTTP(), gatewaycheck.NewInvoice(madeUpInvoice)
+		cfg, next := f.Gateway.HTTP(), gatewaycheck.NewInvoice(gatewaycheck.MadeUpInvoice)
 		cfg.URL = args[0]
 		checks, err := gatewaycheck.HTTPChecks(cfg, func(ctx context.Context) (gateway.Charge, error) { return next(ctx) })
 		if err != nil {
@@ -57,11 +56,6 @@ func (a *app) gatewayCheckCommand() *cobra.Command {
 		return a.runChecks(cmd.Context(), checks, cmp.Or(f.Gateway.Timeout, 30*time.Second))
 	}
 	return cmd
-}
-
-func madeUpInvoice(context.Context) (gateway.Charge, error) {
-	name := "check_" + rand.Text()
-	return gateway.Charge{CustomerID: "cus_" + name, SubscriptionID: "sub_" + name, InvoiceID: "in_" + name, Amount: 100, Currency: "USD"}, nil
 }
 
 // invoicesFrom hands out each of a file's invoices once.

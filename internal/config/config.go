@@ -42,6 +42,18 @@ type Log struct {
 // Load reads and checks a file. With no path it gives the trial set-up: the embedded broker, the sandbox, retries on,
 // and debts collected for 30 days.
 func Load(path string, getenv func(string) (string, bool)) (*File, error) {
+	f, err := Read(path, getenv)
+	if f == nil {
+		return nil, err
+	} else if err != nil {
+		return nil, f.Locate(err)
+	}
+	return f, nil
+}
+
+// Read is Load that also returns a file with wrong settings, if it could be decoded. Each of its errors then starts with a
+// key, and that key's section must not be used.
+func Read(path string, getenv func(string) (string, bool)) (*File, error) {
 	f := &File{DataDir: "./recoup-data", Listen: "127.0.0.1:8080", Log: Log{Level: "info", Format: "text"}}
 	if path == "" {
 		f.Policy.Enabled, f.Policy.CollectWithin = true, new(30*24*time.Hour)
@@ -66,10 +78,7 @@ func Load(path string, getenv func(string) (string, bool)) (*File, error) {
 	if err == nil {
 		err = errors.Join(f.validate(), f.Processor().Validate())
 	}
-	if err != nil {
-		return nil, f.Locate(err)
-	}
-	return f, nil
+	return f, err
 }
 
 func (f *File) loadProviders() error {

@@ -1,5 +1,5 @@
 // Package gatewaycheck is the contract suite for gateways. Its checks make real charges, so aim them only at a
-// test instance.
+// test instance. LookUpUnseen alone is safe on any.
 package gatewaycheck
 
 import (
@@ -41,6 +41,22 @@ func Checks(g gateway.Gateway, newInvoice NewInvoice) []Check {
 		s.check("attempts are told apart", s.toldApart),
 		s.check("nothing starts after the lease", s.lease),
 	}
+}
+
+// MadeUpInvoice is a NewInvoice of USD 1.00, whose ids name nothing.
+func MadeUpInvoice(context.Context) (gateway.Charge, error) {
+	name := "check_" + rand.Text()
+	return gateway.Charge{CustomerID: "cus_" + name, SubscriptionID: "sub_" + name, InvoiceID: "in_" + name, Amount: 100, Currency: "USD"}, nil
+}
+
+// LookUpUnseen requires that an attempt which was never sent is not found. It charges nothing.
+func LookUpUnseen(ctx context.Context, g gateway.Gateway) error {
+	s := suite{g, MadeUpInvoice}
+	c, err := s.newAttempt(ctx)
+	if err != nil {
+		return err
+	}
+	return s.notFound(ctx, c, "an attempt that was never sent")
 }
 
 type suite struct {

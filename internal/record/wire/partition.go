@@ -13,6 +13,12 @@ import (
 // DunningInbox feeds the dunning state as retry.inbox feeds the chains'.
 const DunningInbox = "dunning.inbox"
 
+// Dunning's consumer groups, before the prefix.
+const (
+	DunningGroup     = "recoup.dunning"
+	DunningFeedGroup = "recoup.dunning.feed"
+)
+
 // Producing returns the client options of anything that writes recoup's topics. Keys are hashed as Java does.
 //
 // partitions is the count that the state was first spread over. An inbox keeps to it even if partitions are added

@@ -13,10 +13,10 @@ import (
 // The names, before any prefix.
 const (
 	StateTopic = "dunning.state"
-	FeedGroup  = "recoup.dunning.feed"
+	FeedGroup  = wire.DunningFeedGroup
 
 	inboxTopic = wire.DunningInbox
-	group      = "recoup.dunning"
+	group      = wire.DunningGroup
 )
 
 const day = 24 * time.Hour
