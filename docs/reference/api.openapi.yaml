@@ -301,7 +301,7 @@ components:
       properties:
         outcome: {type: string, enum: [paid, cancelled, taken_back, lapsed, open, unknown, ignored]}
         category: {type: string, description: That of the first decline.}
-        amount: {type: integer, format: int64, description: "The debt in minor units after credits and rises, with whatever was paid of it."}
+        amount: {type: integer, format: int64, description: What was owed at the latest event in minor units.}
         currency: {type: string}
         failed_at: {$ref: "#/components/schemas/Time"}
         closed_at: {$ref: "#/components/schemas/Time"}
@@ -458,7 +458,10 @@ components:
         note: {type: string}
         history: {type: array, description: The latest first., items: {$ref: "#/components/schemas/Pause"}}
         changed: {type: boolean, description: In the answer to an action. False if it was already so.}
-        shadow_mode: {type: boolean, description: In the answer to a GET. By this process's configuration.}
+        retries_enabled: {type: boolean, description: In the answer to a GET. As in the overview.}
+        sandbox: {type: boolean, description: In the answer to a GET. As in the overview.}
+        shadow_mode: {type: boolean, description: In the answer to a GET. As in the overview.}
+        live_from: {type: string, format: date-time, description: In the answer to a GET. As in the overview.}
         held_back:
           type: array
           description: In the answer to a GET. What holds charges back in any process, apart from a pause.
@@ -538,6 +541,7 @@ components:
         retries_enabled: {type: boolean, description: By this process's configuration.}
         sandbox: {type: boolean, description: By this process's configuration.}
         shadow_mode: {type: boolean, description: By this process's configuration.}
+        live_from: {type: string, format: date-time, description: When shadow mode ends. Absent once that has passed.}
         shadow: {$ref: "#/components/schemas/Comparison"}
         currencies: {type: array, items: {$ref: "#/components/schemas/Currency"}}
         due: {$ref: "#/components/schemas/Due"}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/recoup/recoup/internal/operate/api"
 	"github.com/recoup/recoup/internal/operate/control"
+	"github.com/recoup/recoup/processor/policy"
 )
 
 // chargingStatus is the answer of /v1/charging without its stamp.
@@ -20,7 +21,10 @@ func (t operatorTable) charging(s chargingStatus, setup api.Setup) {
 	state := "on"
 	switch {
 	case setup.ShadowMode:
-		if state = "off: in shadow mode, recoup only watches (policy.shadow)"; s.Paused {
+		if state = "off: recoup only watches, in shadow mode"; !setup.LiveFrom.IsZero() {
+			state += ", until " + setup.LiveFrom.Format(time.RFC3339)
+		}
+		if s.Paused {
 			state += "; also " + describePause(s.Pause)
 		}
 	case s.Paused:
@@ -58,13 +62,18 @@ func (r *remote) printChargingFromKafka(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
 	defer cancel()
 	_ = r.withCluster(ctx, func(c *cluster) error { // the caller reports that there is no service
-		deployment := &control.Cluster{Admin: c.admin, Options: c.options, Names: c.names}
+		deployment := &control.Cluster{Admin: c.admin, Options: c.options, Names: c.names, Shadow: f.Policy.Shadow}
 		charging, err := deployment.Charging(ctx)
 		if err != nil {
 			return err
 		}
+		policies, err := policy.New(f.Policy.Config)
+		if err != nil {
+			return err
+		}
+		setup := api.Setup{RetriesEnabled: f.Policy.Enabled, Sandbox: !f.Gateway.MovesMoney(), ShadowMode: policies.Shadow(), LiveFrom: policies.LiveFrom().UTC()}
 		t := r.newTable()
-		t.charging(chargingStatus{charging, deployment.Trouble(ctx)}, api.Setup{RetriesEnabled: f.Policy.Enabled, Sandbox: !f.Gateway.MovesMoney(), ShadowMode: f.Policy.Shadow})
+		t.charging(chargingStatus{charging, deployment.Trouble(ctx)}, setup.At(time.Now()))
 		return t.Flush()
 	})
 }

@@ -42,9 +42,9 @@ func (s *Service) addAPI() error {
 	}
 	s.mux.Handle("/v1/", api.Handler(api.Config{
 		Token: f.APIToken, Projection: view, Policies: policies.All(),
-		Cluster: &control.Cluster{Admin: kadm.NewClient(client), Options: options, Names: names},
+		Cluster: &control.Cluster{Admin: kadm.NewClient(client), Options: options, Names: names, Shadow: f.Policy.Shadow},
 		Relay:   webhook.Cluster{Client: client, Options: options, Names: names}, Endpoints: f.Delivery.Webhooks,
-		Setup: api.Setup{RetriesEnabled: f.Policy.Enabled, Sandbox: !f.Gateway.MovesMoney(), ShadowMode: f.Policy.Shadow},
+		Setup: api.Setup{RetriesEnabled: f.Policy.Enabled, Sandbox: !f.Gateway.MovesMoney(), ShadowMode: policies.Shadow(), LiveFrom: policies.LiveFrom().UTC()},
 		Now:   s.Clock.Now, Log: s.Log, Metrics: s.registry,
 	}))
 	console.Register(s.mux)

@@ -47,7 +47,8 @@ func NewGrouper(selected Range) *Grouper {
 
 // Add takes events in any order. A repeated one changes nothing.
 func (g *Grouper) Add(e *schemas.RecoveryEvent) error {
-	if !e.FailedAt.IsZero() && !g.selected.Contains(e.FailedAt) {
+	// An older failure can still move a shadow invoice out of the range.
+	if !e.Shadow() && !e.FailedAt.IsZero() && !g.selected.Contains(e.FailedAt) {
 		return nil
 	}
 	p := partOf(e)

@@ -67,7 +67,8 @@ func partOf(e *schemas.RecoveryEvent) part {
 // merge gives the same result in any order and with any repeats.
 func (p *part) merge(other *part) {
 	c, o := p.Chain, other.Chain
-	if compareTurns(other.Turns[0], p.Turns[0]) < 0 {
+	// A shadow invoice's story starts again when an older failure arrives.
+	if order := compareTurns(other.Turns[0], p.Turns[0]); c.Shadow && cmp.Or(o.FailedAt.Compare(c.FailedAt), order) < 0 || !c.Shadow && order < 0 {
 		c, o = o, c
 	}
 	if o.FailedAt.Before(c.FailedAt) {
@@ -129,6 +130,9 @@ func (p *part) finish() *Chain {
 	}
 	l := ledger{chain: &c, owed: c.Amount}
 	for _, t := range p.Turns {
+		if c.Shadow && t.Type == schemas.RecoveryStarted {
+			c.Money, c.Reversals, l = Money{}, nil, ledger{chain: &c, owed: t.Amount}
+		}
 		l.take(t)
 	}
 	l.close()

@@ -52,7 +52,7 @@ func (s *Shadow) view() view {
 	all, paid := t.Invoices[shadow.All].Count, t.Invoices[shadow.Paid].Count
 	v := view{Title: "Shadow report", Period: "In shadow mode, recoup watched " + failedWhen(all, "invoice", s.First, s.Last), Caveat: s.Caveat}
 	if ignored := t.Invoices[shadow.Ignored].Count; ignored > 0 {
-		v.Notes = append(v.Notes, "Invoices whose failure opened no chain, and which are not counted: "+number(ignored)+".")
+		v.Notes = append(v.Notes, "Not counted: "+counted(ignored, "invoice")+" whose failure was too old, outside the policy, or after a payment or a cancellation.")
 	}
 	if all == 0 {
 		return v
@@ -106,7 +106,7 @@ func (s *Shadow) setTable(title string, sets []shadow.Set) table {
 
 func (s *Shadow) differences() table {
 	t := s.setTable("Where they differ", shadow.Differences())
-	t.Note = "These are the invoices' amounts, and not money that recoup would have gained or lost."
+	t.Note = "These are the invoices' amounts, and not money that recoup would have gained or lost. A customer can still pay after recoup has given up."
 	if s.TriesRecorded {
 		t.Note += " Declined tries that followed a hard decline: " + number(*s.Total.TriesAfterHard) + ". Some may be the customer's own, on another card."
 	}

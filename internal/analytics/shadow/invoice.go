@@ -31,14 +31,14 @@ type Step struct {
 	Category     schemas.Category
 	Amount       int64
 	Currency     string
-	Hard, OfPart bool
+	Hard         bool
 }
 
 // StepOf takes an event of a shadow invoice.
 func StepOf(e *schemas.RecoveryEvent) Step {
 	return Step{
 		e.Sequence, e.Type, e.Reason, cmp.Or(e.FailedAt, e.OccurredAt).UnixMilli(), Time(e).UnixMilli(), e.FirstCategory, e.Amount, e.Currency,
-		e.Verdict == schemas.VerdictHard, e.Trigger == schemas.ReasonPartPayment,
+		e.Verdict == schemas.VerdictHard,
 	}
 }
 
@@ -47,7 +47,7 @@ type Invoice struct {
 	// Outcome is one of Outcomes, or Ignored.
 	Outcome  Set              `json:"outcome"`
 	Category schemas.Category `json:"category,omitempty"`
-	// Amount is the debt after credits and rises, with whatever was paid of it.
+	// Amount is what was owed at the latest event.
 	Amount   int64     `json:"amount"`
 	Currency string    `json:"currency"`
 	FailedAt time.Time `json:"failed_at"`
@@ -69,7 +69,10 @@ func Tell(steps []Step) Invoice {
 	slices.SortStableFunc(s.steps, func(a, b Step) int { return cmp.Compare(a.At, b.At) })
 	hard := false
 	for _, step := range s.steps {
-		switch {
+		if s.moot(step) {
+			continue
+		}
+		switch s.Amount = step.Amount; {
 		case step.Type == schemas.RecoveryStarted:
 			hard = step.Hard
 		case step.Type == schemas.RecoveryAttemptFailed:
@@ -77,11 +80,10 @@ func Tell(steps []Step) Invoice {
 				s.TriesAfterHard++
 			}
 			hard = step.Hard
-		case step.Type != schemas.RecoveryAttemptSkipped, s.moot(step):
+		case step.Type != schemas.RecoveryAttemptSkipped:
 		case step.Reason == schemas.ReasonShadow:
-			// After a hard decline, that takes a new payment method.
+			// So any hard decline was of another payment method.
 			s.Attempts, s.FirstAttemptAt, hard = s.Attempts+1, cmp.Or(s.FirstAttemptAt, fromMillis(step.At)), false
-			s.GaveUp, s.GaveUpAt = "", time.Time{}
 		case s.GaveUp == "" && givesUp[step.Reason] != "":
 			s.GaveUp, s.GaveUpAt = step.Reason, fromMillis(step.At)
 		}
@@ -89,11 +91,13 @@ func Tell(steps []Step) Invoice {
 	return s.Invoice
 }
 
-// Timeline puts an invoice's events in the order of their true times, without what recoup would never have got to.
+// Timeline puts an invoice's events in the order of their true times, without what recoup would never have got to, and
+// without a story that was later told again.
 func Timeline(events []*schemas.RecoveryEvent) []*schemas.RecoveryEvent {
 	s := observe(Steps(events))
 	events = slices.DeleteFunc(slices.Clone(events), func(e *schemas.RecoveryEvent) bool {
-		return e.Type == schemas.RecoveryAttemptSkipped && s.moot(StepOf(e))
+		retold := len(s.steps) > 0 && e.Sequence < s.steps[0].Sequence && !Time(e).Before(s.FailedAt)
+		return retold || s.moot(StepOf(e))
 	})
 	slices.SortStableFunc(events, func(a, b *schemas.RecoveryEvent) int { return Time(a).Compare(Time(b)) })
 	return events

@@ -12,12 +12,12 @@ import (
 // story follows what became of an invoice under the present system.
 type story struct {
 	Invoice
-	steps       []Step
-	owed, parts int64
-	// settled holds the times in which nobody would have charged the invoice.
+	// steps are those that stand, in sequence.
+	steps []Step
+	// settled holds the times in which recoup would not have charged the invoice.
 	settled []span
 	// stop is the cancellation, the void or the end of the watch, which stands again if a payment is returned.
-	stop    *Step
+	stop    Step
 	missing bool
 }
 
@@ -27,29 +27,33 @@ type span struct {
 }
 
 func observe(steps []Step) *story {
-	// The sequence starts again if the decider has forgotten the invoice, so only the latest chain is told.
 	chain := slices.DeleteFunc(slices.Clone(steps), func(s Step) bool { return s.Type == schemas.RecoveryIgnored })
 	if len(chain) == 0 {
 		first := slices.MinFunc(steps, bySequence)
 		return &story{Invoice: Invoice{Outcome: Ignored, Amount: first.Amount, Currency: first.Currency, FailedAt: fromMillis(first.FailedAt)}}
 	}
-	latest := slices.MaxFunc(chain, func(a, b Step) int { return cmp.Compare(a.FailedAt, b.FailedAt) }).FailedAt
-	chain = slices.DeleteFunc(chain, func(s Step) bool { return s.FailedAt != latest })
 	slices.SortFunc(chain, bySequence)
 	chain = slices.CompactFunc(chain, func(a, b Step) bool { return a.Sequence == b.Sequence })
+	// When an older failure arrives, the story is told again from there.
+	for i, step := range slices.Backward(chain) {
+		if step.Type == schemas.RecoveryStarted {
+			chain = chain[i:]
+			break
+		}
+	}
 
 	first := chain[0]
-	s := &story{steps: chain, owed: first.Amount, Invoice: Invoice{Outcome: Open, Category: first.Category, Currency: first.Currency, FailedAt: fromMillis(latest)}}
+	s := &story{steps: chain, Invoice: Invoice{Outcome: Open, Category: first.Category, Currency: first.Currency, FailedAt: fromMillis(first.FailedAt)}}
 	for _, step := range chain {
 		s.take(step)
 	}
-	switch s.Amount = s.owed + s.parts; {
+	switch {
 	case s.Outcome != Open:
-	case s.stop != nil && cancels(s.stop.Reason):
+	case s.stop.Reason == schemas.ReasonCancelled, s.stop.Reason == schemas.ReasonVoided:
 		s.Outcome, s.ClosedAt = Cancelled, fromMillis(s.stop.At)
 	case s.missing:
 		s.Outcome = Unknown
-	case s.stop != nil:
+	case s.stop.Reason == schemas.ReasonExhausted:
 		s.Outcome, s.ClosedAt = Lapsed, fromMillis(s.stop.At)
 	}
 	return s
@@ -59,25 +63,17 @@ func bySequence(a, b Step) int {
 	return cmp.Or(cmp.Compare(a.Sequence, b.Sequence), cmp.Compare(a.At, b.At))
 }
 
-func cancels(reason schemas.Reason) bool {
-	return reason == schemas.ReasonCancelled || reason == schemas.ReasonVoided
-}
-
 func (s *story) take(step Step) {
 	switch step.Type {
 	case schemas.RecoveryRecovered:
-		s.Outcome, s.ClosedAt, s.owed = Paid, fromMillis(step.At), step.Amount
+		s.Outcome, s.ClosedAt = Paid, fromMillis(step.At)
 		s.settled = append(s.settled, span{step.At, math.MaxInt64, true})
 	case schemas.RecoveryStopped:
-		s.end(step)
-	case schemas.RecoveryAmountChanged:
-		if step.Reason == schemas.ReasonVoided {
-			s.end(step)
-			return
-		} else if step.Reason == schemas.ReasonPartPayment {
-			s.parts += max(0, s.owed-step.Amount)
+		s.stop, s.settled = step, append(s.settled, span{step.At, math.MaxInt64, false})
+	case schemas.RecoveryAttemptSkipped:
+		if givesUp[step.Reason] != "" {
+			s.settled = append(s.settled, span{step.At, math.MaxInt64, false})
 		}
-		s.owed = step.Amount
 	case schemas.RecoveryReversed:
 		s.reverse(step)
 	case schemas.RecoveryHeld, schemas.RecoveryReleased:
@@ -87,22 +83,13 @@ func (s *story) take(step Step) {
 	}
 }
 
-func (s *story) end(step Step) {
-	if s.stop == nil || !cancels(s.stop.Reason) {
-		s.stop = &step
-	}
-	s.settled = append(s.settled, span{step.At, math.MaxInt64, false})
-}
-
 func (s *story) reverse(step Step) {
 	switch {
-	case step.OfPart:
-		s.parts = max(0, s.parts-step.Amount)
 	case step.Reason != schemas.ReasonReturned:
 		s.Outcome, s.ClosedAt = TakenBack, fromMillis(step.At)
 		s.settled = append(s.settled, span{step.At, math.MaxInt64, false})
 	case s.Outcome == Paid:
-		s.Outcome, s.ClosedAt, s.owed, s.missing = Open, time.Time{}, step.Amount, false
+		s.Outcome, s.ClosedAt = Open, time.Time{}
 		for i := range s.settled {
 			if p := &s.settled[i]; p.payment {
 				p.to = min(p.to, step.At)
@@ -111,7 +98,7 @@ func (s *story) reverse(step Step) {
 	}
 }
 
-// moot reports whether recoup's step was published before it learned that the invoice had been settled by then.
+// moot reports whether recoup's step was published before it learned of an earlier payment, cancellation or hard decline.
 func (s *story) moot(step Step) bool {
-	return slices.ContainsFunc(s.settled, func(p span) bool { return p.from < step.At && step.At < p.to })
+	return step.Type == schemas.RecoveryAttemptSkipped && slices.ContainsFunc(s.settled, func(p span) bool { return p.from < step.At && step.At < p.to })
 }

@@ -35,27 +35,28 @@ func tell(story string) *Invoice { return new(Tell(Steps(events(story)))) }
 func TestAnInvoicesStory(t *testing.T) {
 	const begun = "started soft 0; attempt_skipped shadow 12; "
 	for story, want := range map[string]string{
-		"started soft 0":      "[open not_yet] 1000, 0 tries, 0 attempts",
+		"started soft 0": "[open not_yet] 1000, 0 tries, 0 attempts",
+		"started soft 0; attempt_skipped shadow 12; attempt_failed soft 20; started soft 0; attempt_skipped shadow 2": "[open would_try would_try_more never_retried] 1000, 0 tries, 1 attempts",
 		"ignored cancelled 0": "[ignored] 1000, 0 tries, 0 attempts",
 		"started soft 0; recovered paid_elsewhere 3; ignored already_paid 4":                           "[paid settled_first] 1000, 0 tries, 0 attempts",
 		"started not 0; attempt_skipped not_eligible 0":                                                "[open not_eligible] 1000, 0 tries, 0 attempts",
 		"started hard 0; attempt_skipped hard_decline 0; attempt_failed hard 24; stopped cancelled 48": "[cancelled hard_decline retried tried_after_hard_decline] 1000, 1 tries, 0 attempts",
 		"started hard 0; attempt_skipped hard_decline 0; recovered paid_elsewhere 48":                  "[paid hard_decline paid_after_giving_up] 1000, 0 tries, 0 attempts",
-		// A new card takes the chain up again.
-		"started hard 0; attempt_skipped hard_decline 0; attempt_skipped shadow 5; attempt_failed soft 6; recovered paid_elsewhere 7": "[paid would_try retried] 1000, 1 tries, 1 attempts",
+		// A hard decline is read late.
+		begun + "attempt_skipped shadow 36; attempt_failed hard 20; attempt_skipped hard_decline 20": "[open would_try retried] 1000, 1 tries, 1 attempts",
 
-		begun + "attempt_skipped shadow 36; attempt_failed soft 24":                                         "[open would_try retried would_try_more] 1000, 1 tries, 2 attempts",
-		begun + "attempt_failed soft 24":                                                                    "[open would_try retried] 1000, 1 tries, 1 attempts",
-		begun + "stopped exhausted 1440":                                                                    "[lapsed would_try would_try_more never_retried] 1000, 0 tries, 1 attempts",
-		begun + "attempt_skipped exhausted 12; stopped exhausted 1440; recovered paid_elsewhere 1500":       "[paid would_try paid_after_giving_up] 1000, 0 tries, 1 attempts",
-		begun + "attempt_skipped shadow 36; attempt_skipped exhausted 36; recovered paid_elsewhere 20":      "[paid would_try] 1000, 0 tries, 1 attempts",
-		begun + "attempt_skipped shadow 36; stopped cancelled 5; recovered paid_elsewhere 99":               "[paid settled_first] 1000, 0 tries, 0 attempts",
-		begun + "held missing_history 0; stopped exhausted 1440":                                            "[unknown] 1000, 0 tries, 1 attempts",
-		begun + "held missing_history 0; recovered paid_elsewhere 20":                                       "[paid would_try] 1000, 0 tries, 1 attempts",
-		begun + "recovered paid_elsewhere 5; reversed returned 50; attempt_skipped shadow 62":               "[open would_try would_try_more never_retried] 1000, 0 tries, 1 attempts",
-		begun + "attempt_skipped exhausted 12; recovered paid_elsewhere 20; reversed disputed 50":           "[taken_back would_try] 1000, 0 tries, 1 attempts",
-		begun + "stopped exhausted 1440; amount_changed voided 1500 0":                                      "[cancelled would_try would_try_more never_retried] 1000, 0 tries, 1 attempts",
-		begun + "amount_changed invoice_updated 13 400; amount_changed part_payment 14 100; recovered x 15": "[paid would_try] 400, 0 tries, 1 attempts",
+		begun + "attempt_skipped shadow 36; attempt_failed soft 24":                                    "[open would_try retried would_try_more] 1000, 1 tries, 2 attempts",
+		begun + "attempt_failed soft 24":                                                               "[open would_try retried] 1000, 1 tries, 1 attempts",
+		begun + "stopped exhausted 1440":                                                               "[lapsed would_try would_try_more never_retried] 1000, 0 tries, 1 attempts",
+		begun + "attempt_skipped exhausted 12; stopped exhausted 1440; recovered paid_elsewhere 1500":  "[paid would_try paid_after_giving_up] 1000, 0 tries, 1 attempts",
+		begun + "attempt_skipped shadow 36; attempt_skipped exhausted 36; recovered paid_elsewhere 20": "[paid would_try] 1000, 0 tries, 1 attempts",
+		begun + "attempt_skipped shadow 36; stopped cancelled 5; recovered paid_elsewhere 99":          "[paid settled_first] 1000, 0 tries, 0 attempts",
+		begun + "held missing_history 0; stopped exhausted 1440":                                       "[unknown] 1000, 0 tries, 1 attempts",
+		begun + "held missing_history 0; recovered paid_elsewhere 20":                                  "[paid would_try] 1000, 0 tries, 1 attempts",
+		begun + "recovered paid_elsewhere 5; reversed returned 50; attempt_skipped shadow 62":          "[open would_try would_try_more never_retried] 1000, 0 tries, 1 attempts",
+		begun + "attempt_skipped exhausted 12; recovered paid_elsewhere 20; reversed disputed 50":      "[taken_back would_try] 1000, 0 tries, 1 attempts",
+		begun + "stopped voided 15":                                                                    "[cancelled would_try would_try_more never_retried] 1000, 0 tries, 1 attempts",
+		begun + "attempt_skipped shadow 36 700; recovered paid_elsewhere 15 400":                       "[paid would_try] 400, 0 tries, 1 attempts",
 	} {
 		steps := Steps(slices.Concat(events(story), events(story)))
 		rand.New(rand.NewPCG(1, 2)).Shuffle(len(steps), reflect.Swapper(steps))
@@ -69,10 +70,10 @@ func TestAnInvoicesStory(t *testing.T) {
 
 func TestATimelineGoesByTrueTimes(t *testing.T) {
 	var got []int
-	for _, e := range Timeline(events("started soft 0; attempt_skipped shadow 12; attempt_skipped shadow 36; attempt_failed soft 6; recovered paid_elsewhere 20")) {
+	for _, e := range Timeline(events("started soft 0; started soft 0; attempt_skipped shadow 12; attempt_skipped shadow 36; attempt_failed soft 6; recovered paid_elsewhere 20")) {
 		got = append(got, e.Sequence)
 	}
-	if want := []int{1, 4, 2, 5}; !slices.Equal(got, want) {
+	if want := []int{2, 5, 3, 6}; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }

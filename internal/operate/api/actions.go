@@ -17,7 +17,7 @@ type Charging struct {
 	Stamp
 	control.Charging
 	control.Trouble
-	ShadowMode bool `json:"shadow_mode"`
+	Setup
 }
 
 func (s *server) charging(r *request) (Charging, error) {
@@ -27,7 +27,7 @@ func (s *server) charging(r *request) (Charging, error) {
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), kafkaPatience)
 	defer cancel()
-	return Charging{Stamp{Now: s.now()}, pauses, s.Cluster.Trouble(ctx), s.Setup.ShadowMode}, nil
+	return Charging{Stamp{Now: s.now()}, pauses, s.Cluster.Trouble(ctx), s.Setup.At(s.now())}, nil
 }
 
 func (s *server) pauses(r *request) (control.Charging, error) {

@@ -52,6 +52,18 @@ type Setup struct {
 	RetriesEnabled bool `json:"retries_enabled"`
 	Sandbox        bool `json:"sandbox"`
 	ShadowMode     bool `json:"shadow_mode"`
+	// LiveFrom is when shadow mode ends, if that is set and still to come.
+	LiveFrom time.Time `json:"live_from,omitzero"`
+}
+
+// At says how things stand at a time, since a process goes live without a restart.
+func (s Setup) At(now time.Time) Setup {
+	if now.Before(s.LiveFrom) {
+		s.ShadowMode = true
+	} else {
+		s.LiveFrom = time.Time{}
+	}
+	return s
 }
 
 // Stamp starts every answer to a GET.

@@ -25,7 +25,7 @@ func (s *server) overview(r *request) (a Overview, err error) {
 	if r.err != nil {
 		return a, r.err
 	}
-	a.Stamp, a.Setup = s.catchUp(r.Context(), readPatience), s.Setup
+	a.Stamp, a.Setup = s.catchUp(r.Context(), readPatience), s.Setup.At(s.now())
 	a.Overview, err = s.Projection.Overview(r.Context(), a.Now, days)
 	return a, err
 }

@@ -34,6 +34,8 @@ type Cluster struct {
 	Names   topics.Names
 	// Sources are the user's own input topics. Only Park needs them.
 	Sources []string
+	// Shadow says that no charger runs, so Trouble does not miss it.
+	Shadow bool
 
 	mu    sync.Mutex
 	known facts

@@ -73,6 +73,9 @@ func (c *Cluster) findHeldBack(ctx context.Context, f facts, t *Trouble) error {
 	roles := map[string]string{
 		c.Names.Prefix + wire.IntakeGroup: "intake", c.Names.Prefix + wire.DeciderGroup: "decider", c.Names.Prefix + wire.ChargerGroup: "charger",
 	}
+	if c.Shadow {
+		delete(roles, c.Names.Prefix+wire.ChargerGroup)
+	}
 	groups := slices.Sorted(maps.Keys(roles))
 	described, err := c.Admin.DescribeGroups(ctx, groups...)
 	if err != nil {

@@ -123,7 +123,9 @@ func (s Search) query(exact bool) (string, []any, error) {
 			}
 		}
 		if s.Shadow != "" || s.State == "" {
-			selects = append(selects, selectFrom(`chains INDEXED BY chains_shadow`)+` AND sets != 0`)
+			// Filtering on the index alone keeps a rare set from costing a look at every row.
+			selects = append(selects, selectFrom(`(SELECT failed_at, invoice, customer FROM chains INDEXED BY chains_shadow WHERE sets != 0 AND `+where+`)
+				CROSS JOIN chains USING (failed_at, invoice, customer)`))
 		}
 	}
 	return fmt.Sprintf(`%s ORDER BY %s %s, invoice %[3]s, customer %[3]s LIMIT ?4`, strings.Join(selects, ` UNION ALL `), key, direction), args, err

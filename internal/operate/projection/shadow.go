@@ -10,11 +10,15 @@ import (
 	"github.com/recoup/recoup/schemas"
 )
 
-// watch makes a chain a shadow invoice's, for which recoup has nothing due and calls no operator.
+// watch makes a chain a shadow invoice's, for which recoup has nothing due and calls no operator. It goes by the true
+// times, which need not be in the order of the events.
 func (c *Chain) watch(events []*schemas.RecoveryEvent) {
-	c.Shadow = new(shadow.Tell(shadow.Steps(events)))
-	c.Attempts, c.ChargeID, c.Holds, c.Checks, c.Attention = 0, "", nil, nil, ""
-	c.WaitingFor, c.NextAttemptAt, c.ClosedAt = "", time.Time{}, c.Shadow.ClosedAt
+	v := shadow.Tell(shadow.Steps(events))
+	c.Shadow, c.Amount, c.ClosedAt, c.WaitingFor, c.NextAttemptAt = &v, v.Amount, v.ClosedAt, "", time.Time{}
+	c.Holds, c.Checks, c.Attention = nil, nil, ""
+	if v.Outcome == shadow.Paid {
+		c.State, c.Reason = Recovered, schemas.ReasonPaidElsewhere
+	}
 }
 
 var shadowSets = shadow.Sets()

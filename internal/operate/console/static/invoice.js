@@ -40,7 +40,7 @@ export async function invoicePage(id, { customer_id }, charging) {
             ['Policy', c.policy],
             ['Segment', last.segment],
             ['Attempts', !c.shadow && c.attempts],
-            ['Tries on record', c.shadow?.tries],
+            ['Tries seen', c.shadow?.tries],
           ])),
           sent.deliveries?.length > 0 && card('Webhooks', h('a', { href: link('webhooks', { invoice_id: id, customer_id: c.customer_id }) }, 'See all'),
             h('ul.rows', sent.deliveries.map((d) => h('li', h('span', h('span.id', d.type), h('small', `to ${d.endpoint}`)), h('span.push', outcomePill(d)))))))),

@@ -93,13 +93,14 @@ function bannersFor({ projection: p, retries_enabled: enabled }, charging) {
       `It is in ${b.topic}, partition ${b.partition}, at offset ${b.offset}. ${sentence(b.cause)} Mend that, or give the record up with `, h('code', b.command), '.')),
     p && !p.current && h('p.banner.info', h('strong', 'These figures may be behind. '),
       p.problem ? sentence(p.problem) : `This process is catching up, with ${count(p.behind)} offsets to go.`),
-    charging.shadow_mode && h('p.banner.info', h('strong', 'Shadow mode. '), 'recoup only watches. It charges nothing, and sends no status, webhook or notice.'),
+    charging.shadow_mode && h('p.banner.info', h('strong', 'Shadow mode. '), 'recoup only watches. It charges nothing, and sends no status, webhook or notice.',
+      charging.live_from && ` It goes live on ${moment(charging.live_from, charging.now)} UTC.`),
     enabled === false && !charging.shadow_mode && h('p.banner.info', h('strong', 'Retries are off. '), 'Statuses are published and nothing is charged until ', h('code', 'policy.enabled'), ' is true.'),
   ];
 }
 
-function switchFor({ paused, shadow_mode }) {
-  if (shadow_mode && !paused) return pill('info', 'Shadow mode');
+function switchFor({ paused, shadow_mode, live_from }) {
+  if (shadow_mode && !live_from && !paused) return pill('info', 'Shadow mode');
   const question = paused ? {
     title: 'Resume charging?', label: 'Resume charging',
     text: 'Each chain that fell due during the pause gets one attempt straight away, unless its window has closed.',

@@ -39,14 +39,15 @@ export function comparison({ caveat, tries_recorded, total, categories }, chosen
   const { all, paid, retried, would_try, ignored } = total.invoices;
   const currency = all.money[chosen] ? chosen : shadowCurrencies({ total })[0];
   const tile = (name, value, note, shadow) => h(shadow ? 'a.card.tile' : '.card.tile', { href: shadow && link('chains', { shadow }) }, h('span', name), h('strong', value), h('span', note));
+  const several = Object.keys(all.money).length > 1 && `all invoices, and those in ${currency}`;
+  const amount = (m) => (m ? `${several ? `${count(m.count)} for ` : ''}${m.amount_text}` : '–');
   const sets = (rows, keepEmpty) => h('ul.bars.sets', rows.filter(([set]) => keepEmpty ? total.invoices[set] : total.invoices[set].count).map(([set, tone, name]) => {
     const sum = total.invoices[set];
     return h('li', h('a', { href: link('chains', { shadow: set }) }, name), meter(tone, sum.count / all.count),
-      h('span.number', count(sum.count)), h('span.number.quiet', sum.money[currency]?.amount_text ?? '–'));
+      h('span.number', count(sum.count)), h('span.number.quiet', amount(sum.money[currency])));
   }));
   const named = (names, tone) => Object.entries(names).map(([set, name]) => [set, tone, name]);
-  const several = Object.keys(all.money).length > 1 && `all invoices; amounts of those in ${currency}`;
-  const left = ignored.count > 0 && h('p.footnote', h('a', { href: link('chains', { shadow: 'ignored' }) }, `Not counted: ${plural(ignored.count, 'invoice')} whose failure opened no chain.`));
+  const left = ignored.count > 0 && h('p.footnote', h('a', { href: link('chains', { shadow: 'ignored' }) }, `Not counted: ${plural(ignored.count, 'invoice')} whose failure was too old, outside the policy, or after a payment or a cancellation.`));
   if (!all.count) return h('section.card', empty('No failure has opened a chain yet'), left);
   return [
     h('p.quiet', caveat),
@@ -62,10 +63,10 @@ export function comparison({ caveat, tries_recorded, total, categories }, chosen
       card('What recoup would have done', several, sets(named(plans, 'failed')),
         h('p.footnote', 'Each would-be attempt supposes that those before it were declined.', total.invoices.unknown.count > 0 && ' Invoices whose outcome is not known are left out.'))),
     card('Where they differ', several, sets(named(differences, 'failed'), true),
-      h('p.footnote', 'These are the invoices’ amounts, and not money that recoup would have gained or lost. ', tries_recorded
+      h('p.footnote', 'These are the invoices’ amounts, and not money that recoup would have gained or lost. A customer can still pay after recoup has given up. ', tries_recorded
         ? `Declined tries that followed a hard decline: ${count(total.tries_after_hard_decline)}. Some may be the customer’s own, on another card.`
         : 'No invoice failed twice in these records. The present system may retry without recording it, so its tries are not compared.')),
-    card('By the first decline’s category', null, table([
+    card('By the first decline’s category', null, h('.categories', table([
       ['Category', (g) => capital(g.category ?? 'none'), '.lead'],
       ['Invoices', (g) => count(g.invoices.all.count), '.number'],
       ['Paid', (g) => `${count(g.invoices.paid.count)} (${share(g.invoices.paid.count, g.invoices.all.count)})`, '.number'],
@@ -74,26 +75,26 @@ export function comparison({ caveat, tries_recorded, total, categories }, chosen
       ['Would-be attempts', (g) => count(g.would_be_attempts), '.number'],
       ['Time to the first', (g) => hours(g.median_hours_to_first_attempt), '.number.minor'],
       ['Paid after giving up', (g) => count(g.invoices.paid_after_giving_up.count), '.number.minor'],
-    ], categories)),
+    ], categories))),
   ];
 }
 
 const endings = { hard_decline: 'a hard decline', exhausted: 'no attempts left', not_eligible: 'outside the policy' };
 
 export function wouldHave({ outcome, would_be_attempts: attempts, gave_up }) {
-  if (outcome === 'unknown') return 'Not known';
+  if (outcome === 'unknown' || outcome === 'ignored') return 'Not compared';
   if (attempts) return `${plural(attempts, 'would-be attempt')}${gave_up ? ', then none' : ''}`;
-  return `No would-be attempt${gave_up ? `: ${endings[gave_up]}` : ''}`;
+  return `No would-be attempt${gave_up ? `: ${endings[gave_up]}` : outcome === 'open' ? ' yet' : ''}`;
 }
 
 export const shadowTable = (chains, now) => table([
   ['Invoice', invoiceLink, '.lead'],
-  ['Outcome', (c) => shadowPills(c.shadow)[1], '.beside'],
+  ['Outcome', (c) => h('span.pills', shadowPills(c.shadow)), '.beside'],
   ['Customer', customerLink],
   ['Amount', (c) => c.amount_text, '.number'],
   ['Failed', (c) => absolute(c.failed_at, now)],
   ['Last decline', (c) => h('span.id.quiet', c.decline_code), '.minor'],
-  ['Tries on record', (c) => c.shadow.tries, '.number.minor'],
+  ['Tries seen', (c) => c.shadow.tries, '.number.minor'],
   ['recoup', (c) => wouldHave(c.shadow)],
 ], chains);
 
@@ -112,7 +113,9 @@ export function shadowSummary({ shadow: s, reason }, now) {
 export function shadowHeading(e) {
   switch (e.type.replace('recovery.', '')) {
     case 'attempt_failed': return ['warn', 'Declined again, under the present system'];
-    case 'attempt_skipped': return ['would', e.reason === 'shadow' ? `recoup would have made attempt ${e.attempt}` : `recoup would have given up: ${endings[e.reason] ?? words(e.reason)}`];
+    case 'attempt_skipped':
+      if (e.reason === 'shadow') return ['would', `recoup would have made attempt ${e.attempt}`];
+      return endings[e.reason] && ['would', `recoup would have given up: ${endings[e.reason]}`];
     case 'recovered': return ['good', 'Paid, under the present system'];
     case 'stopped': return ['plain', { cancelled: 'Subscription cancelled', voided: 'Invoice voided' }[e.reason] ?? 'recoup stopped watching'];
     case 'held': return e.reason === 'missing_history' ? ['warn', 'History is missing'] : undefined;
