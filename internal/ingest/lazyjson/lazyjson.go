@@ -24,9 +24,9 @@ const (
 // Value is a JSON value. It remembers what has been read of it, so it is not safe for concurrent use.
 type Value struct {
 	kind Kind
-	// text is JSON until read is set, and then a string's contents.
+	read bool
+	// text is JSON, but a string's contents once read is set.
 	text    string
-	read    bool
 	members []Member
 	byName  map[string]int
 }
@@ -102,7 +102,7 @@ func (v *Value) Members() []Member {
 	v.read = true
 	rest := skip(v.text[1:])
 	if v.kind == Object {
-		v.members = make([]Member, 0, min(16, len(rest)/16+1))
+		v.members = make([]Member, 0, min(16, len(rest)/16+2))
 	}
 	for rest[0] != '}' && rest[0] != ']' {
 		var m Member

@@ -10,6 +10,8 @@ import (
 	"cel.dev/cel-go/common/operators"
 	"cel.dev/cel-go/common/overloads"
 	"cel.dev/cel-go/common/types"
+
+	"github.com/recoup/recoup/internal/ingest/lazyjson"
 )
 
 // condition is a rule's when, taken apart at &&, || and !. CEL gives one error both for a record of another shape and
@@ -23,6 +25,9 @@ type condition struct {
 	negated bool
 	// namesText says that the test holds only if a field has some text, so it is false of a record without that field.
 	namesText bool
+	// The commonest test, by which most records are passed over, is that a path has a text.
+	path path
+	text string
 
 	reach int
 }
@@ -75,7 +80,13 @@ func split(c checked, negated bool) (condition, error) {
 	}
 	test, err := c.plan()
 	unequal := f.FunctionName() == operators.NotEquals
-	return condition{test: test, negated: negated, namesText: comparesText(f) && negated == unequal, reach: c.reach()}, err
+	when := condition{test: test, negated: negated, namesText: comparesText(f) && negated == unequal, reach: c.reach()}
+	if f.FunctionName() == operators.Equals && !negated {
+		if text, ok := f.Args()[1].AsLiteral().(types.String); ok {
+			when.path, when.text = pathOf(f.Args()[0]), string(text)
+		}
+	}
+	return when, err
 }
 
 func comparesText(f ast.CallExpr) bool {
@@ -118,6 +129,10 @@ func (c *condition) judge(s *scope) verdict {
 }
 
 func (c *condition) run(s *scope) verdict {
+	if found, ok := c.path.follow(s); ok {
+		yes := found.Kind() == lazyjson.String && found.Text() == c.text
+		return verdict{yes: yes, evidence: yes}
+	}
 	v, err := c.test.eval(s)
 	switch b, ok := v.(types.Bool); {
 	case ok:

@@ -93,17 +93,19 @@ func TestWhen(t *testing.T) {
 		{`value.exists(name, name.endsWith("_at"))`, `{"ended_at":1}`, yes},
 		{`timestamp(value.ts) > timestamp("2026-12-31T00:00:00Z")`, `{"ts":1798761600000}`, yes},
 	} {
-		// The second rule would take whatever fell through.
-		set := compile(t, always(c.when, schemas.KindSubscriptionCancelled), always("", schemas.KindSubscriptionResumed))
-		_, rule, err := set.Match(t.Context(), plain, record(c.value))
-		got := []string{yes, no}[rule]
-		if f, ok := errors.AsType[*mapping.Fault](err); ok && rule == 0 && f.Suspects[0].Kind == schemas.KindSubscriptionCancelled {
-			got = fault
-		} else if err != nil {
-			got = err.Error()
-		}
-		if got != c.want {
-			t.Errorf("when %s, %s %s; want: %s (%v)", c.when, c.value, got, c.want, err)
+		// The second rule would take whatever fell through. dyn() keeps a path from its shortcut.
+		for _, when := range []string{c.when, strings.ReplaceAll(c.when, "value.", "dyn(value).")} {
+			set := compile(t, always(when, schemas.KindSubscriptionCancelled), always("", schemas.KindSubscriptionResumed))
+			_, rule, err := set.Match(t.Context(), plain, record(c.value))
+			got := []string{yes, no}[rule]
+			if f, ok := errors.AsType[*mapping.Fault](err); ok && rule == 0 && f.Suspects[0].Kind == schemas.KindSubscriptionCancelled {
+				got = fault
+			} else if err != nil {
+				got = err.Error()
+			}
+			if got != c.want {
+				t.Errorf("when %s, %s %s; want: %s (%v)", when, c.value, got, c.want, err)
+			}
 		}
 	}
 }

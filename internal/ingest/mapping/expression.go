@@ -18,6 +18,8 @@ import (
 	"cel.dev/cel-go/common/types/ref"
 	"cel.dev/cel-go/ext"
 	"cel.dev/cel-go/interpreter"
+
+	"github.com/recoup/recoup/internal/ingest/lazyjson"
 )
 
 // variables are in the order of what it takes to read them.
@@ -128,6 +130,9 @@ func (c checked) reach() (reach int) {
 type expression struct {
 	program cel.Program
 	source  string
+	// These are set if the expression is no more than a path or a text.
+	path path
+	text ref.Val
 }
 
 func (c checked) plan() (*expression, error) {
@@ -155,7 +160,11 @@ func (c checked) plan() (*expression, error) {
 	}
 	tree := ast.NewCheckedAST(ast.NewAST(c.Expr, c.whole.SourceInfo()), c.whole.TypeMap(), c.whole.ReferenceMap())
 	program, err := theLanguage().env.PlanProgram(tree, cel.CustomDecoratorV2(decorate))
-	return &expression{program, c.source}, err
+	e := &expression{program: program, source: c.source, path: pathOf(c.Expr)}
+	if text, ok := c.AsLiteral().(types.String); ok {
+		e.text = text
+	}
+	return e, err
 }
 
 // replace puts recoup's own calls and decimals in the place of cel-go's.
@@ -200,6 +209,12 @@ func constant(node interpreter.InterpretableV2) ref.Val {
 // eval gives neither a null nor an optional value. Its error is unreadable, missing or a problem.
 func (e *expression) eval(s *scope) (ref.Val, error) {
 	s.steps, s.missed, s.nullName = maxSteps, false, ""
+	if e.text != nil {
+		return e.text, nil
+	}
+	if found, _ := e.path.follow(s); found.Kind() != lazyjson.Null {
+		return s.member(found), nil
+	}
 	v, _, err := e.program.Eval(s)
 	if optional, ok := v.(*types.Optional); ok {
 		if v = types.NullValue; optional.HasValue() {

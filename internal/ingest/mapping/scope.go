@@ -2,6 +2,7 @@ package mapping
 
 import (
 	"errors"
+	"slices"
 
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
@@ -32,24 +33,13 @@ const scopeName = "#scope"
 func (s *scope) Parent() interpreter.Activation { return nil }
 
 func (s *scope) ResolveName(name string) (any, bool) {
-	var v *lazyjson.Value
-	var err error
-	switch name {
-	case scopeName:
+	if name == scopeName {
 		return s, true
-	case "value":
-		var p envelope.Payload
-		p, err = s.record.Payload()
-		v = p.Value
-	case "key":
-		v, err = s.record.Key()
-	case "headers":
-		v = s.record.Headers()
-	case "ce":
-		v, err = s.record.Attributes()
-	default:
+	}
+	if !slices.Contains(variables, name) {
 		return nil, false
 	}
+	v, err := s.variable(name)
 	if err != nil {
 		return types.WrapErr(s.cannotRead(err)), true
 	}
@@ -57,6 +47,21 @@ func (s *scope) ResolveName(name string) (any, bool) {
 		s.missed, s.nullName = true, name
 	}
 	return s.value(v), true
+}
+
+func (s *scope) variable(name string) (*lazyjson.Value, error) {
+	switch name {
+	case "value":
+		p, err := s.record.Payload()
+		return p.Value, err
+	case "key":
+		return s.record.Key()
+	case "headers":
+		return s.record.Headers(), nil
+	case "ce":
+		return s.record.Attributes()
+	}
+	return nil, errType // the name of a type, such as int
 }
 
 func (s *scope) cannotRead(err error) error {

@@ -23,6 +23,8 @@ func instant(v ref.Val) (time.Time, error) {
 	switch v := v.(type) {
 	case types.Timestamp:
 		return v.Time, nil
+	case types.Int:
+		return fromEpoch(int64(v), 0)
 	case types.String:
 		if text := strings.TrimSpace(string(v)); text == "" || strings.LastIndexByte(text, '-') > 0 {
 			return parseTime(text)
@@ -32,7 +34,11 @@ func instant(v ref.Val) (time.Time, error) {
 	if !ok {
 		return time.Time{}, errNotTime
 	}
-	return fromEpoch(r)
+	whole, billionths := new(big.Int).QuoRem(truncate(new(big.Rat).Mul(r, big.NewRat(1e9, 1))), big.NewInt(1e9), new(big.Int))
+	if !whole.IsInt64() {
+		return time.Time{}, errNotTime
+	}
+	return fromEpoch(whole.Int64(), billionths.Int64())
 }
 
 func parseTime(text string) (time.Time, error) {
@@ -55,22 +61,16 @@ func parseTime(text string) (time.Time, error) {
 }
 
 // fromEpoch tells the unit by the size: from 1973 on, no two units overlap. A smaller number may be a count of days.
-func fromEpoch(r *big.Rat) (time.Time, error) {
-	if r.Sign() == 0 {
+func fromEpoch(n, billionths int64) (time.Time, error) {
+	if n == 0 && billionths == 0 {
 		return time.Time{}, nil
 	}
-	whole := truncate(r)
-	if !whole.IsInt64() || whole.Int64() < 1e8 {
+	if n < 1e8 {
 		return time.Time{}, errNotTime
 	}
-	n, perSecond := whole.Int64(), int64(1)
+	perSecond := int64(1)
 	for perSecond < 1e9 && n/perSecond >= 1e11 {
 		perSecond *= 1000
 	}
-	nanos := n % perSecond * (1e9 / perSecond)
-	if !r.IsInt() {
-		fraction := new(big.Rat).Sub(r, new(big.Rat).SetInt(whole))
-		nanos += truncate(fraction.Mul(fraction, big.NewRat(1e9/perSecond, 1))).Int64()
-	}
-	return time.Unix(n/perSecond, nanos).UTC(), nil
+	return time.Unix(n/perSecond, n%perSecond*(1e9/perSecond)+billionths/perSecond).UTC(), nil
 }
