@@ -80,15 +80,14 @@ func (c *call) Exec(frame *interpreter.ExecutionFrame) ref.Val {
 func (c *call) own(s *scope, args []ref.Val) ref.Val {
 	switch c.function {
 	case operators.Equals, operators.NotEquals:
-		return types.Bool(s.equal(args[0], args[1]) == (c.function == operators.Equals))
+		equal := s.equal(args[0], args[1])
+		if !equal && alike(args[0], args[1]) {
+			return types.WrapErr(errAlike)
+		}
+		return types.Bool(equal == (c.function == operators.Equals))
 	case operators.In:
 		if list, ok := args[1].(traits.Lister); ok {
-			for it := list.Iterator(); it.HasNext() == types.True; {
-				if s.equal(args[0], it.Next()) {
-					return types.True
-				}
-			}
-			return types.False
+			return s.contains(list, args[0])
 		}
 	case overloads.Matches:
 		if text, ok := args[0].(types.String); ok {

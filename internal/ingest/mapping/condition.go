@@ -129,7 +129,7 @@ func (c *condition) judge(s *scope) verdict {
 }
 
 func (c *condition) run(s *scope) verdict {
-	if found, ok := c.path.follow(s); ok {
+	if found, ok := c.path.follow(s); ok && (found.Kind() == lazyjson.String || found.Kind() == lazyjson.Null) {
 		yes := found.Kind() == lazyjson.String && found.Text() == c.text
 		return verdict{yes: yes, evidence: yes}
 	}
@@ -146,6 +146,6 @@ func (c *condition) run(s *scope) verdict {
 		}
 		return verdict{doubt: err}
 	}
-	// Nobody knows what an unread record or an unfinished test would have shown.
-	return verdict{doubt: err, evidence: is[unreadable](err) || errors.Is(err, errCost)}
+	// Nobody knows what an unread record or an unfinished test would have shown, or whether "7" was meant as 7.
+	return verdict{doubt: err, evidence: is[unreadable](err) || errors.Is(err, errCost) || errors.Is(err, errAlike)}
 }

@@ -57,6 +57,13 @@ func TestWhen(t *testing.T) {
 		{`value.code > 7`, `{"code":"x"}`, no},
 		{cancelled + ` && value.code > 7`, `{"name":"cancelled","code":"x"}`, fault},
 		{cancelled + ` && value.code == 7`, `{"name":"cancelled"}`, fault},
+		{cancelled + ` && value.live == true`, `{"name":"cancelled","live":1}`, fault},
+		{cancelled + ` && value.test != true`, `{"name":"cancelled","test":"True"}`, fault},
+		{cancelled + ` && value.live == true`, `{"name":"other","live":1}`, no},
+		{`value.code == "7"`, `{"code":7}`, fault},
+		{`value.code == "7"`, `{"code":8}`, no},
+		{`value.code in [6, 7]`, `{"code":"7"}`, fault},
+		{`value.code == 7 || value.code == "7"`, `{"code":"7"}`, yes},
 
 		// A missing field neither is nor is not a text.
 		{`value.env != "test"`, `{}`, no},

@@ -106,6 +106,7 @@ func (p problem) Error() string { return string(p) }
 const (
 	errType  = problem("a value has the wrong type for what is done with it")
 	errShape = problem("a field is looked for in something that is no object, or a key in a table that lacks it")
+	errAlike = problem(`two values that are compared differ only in type, as 7 and "7" do, or 1 and true; write the constant as the record does`)
 	errCost  = problem("the expression is over its cost limit; make it simpler, or the record's lists and texts shorter")
 )
 

@@ -2,6 +2,8 @@ package mapping
 
 import (
 	"reflect"
+	"strconv"
+	"strings"
 
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
@@ -148,4 +150,49 @@ func (s *scope) equal(a, b ref.Val) bool {
 		}
 	}
 	return true
+}
+
+func (s *scope) contains(list traits.Lister, v ref.Val) ref.Val {
+	var found ref.Val = types.False
+	for it := list.Iterator(); it.HasNext() == types.True; {
+		element := it.Next()
+		if s.equal(v, element) {
+			return types.True
+		}
+		if alike(v, element) {
+			found = types.WrapErr(errAlike)
+		}
+	}
+	return found
+}
+
+// alike reports whether two values differ only in type, as 7 and "7" do, or true and 1. CEL would call them unequal, and
+// so pass over every cancellation in silence.
+func alike(a, b ref.Val) bool {
+	if a.Type() == b.Type() {
+		return false
+	}
+	x := spelling(a)
+	return x != "" && x == spelling(b)
+}
+
+// spelling is a scalar as a text, with 1 for true and 0 for false.
+func spelling(v ref.Val) string {
+	switch v := v.(type) {
+	case types.Int:
+		return strconv.FormatInt(int64(v), 10)
+	case decimal:
+		return v.text
+	case types.Bool:
+		if v {
+			return "1"
+		}
+		return "0"
+	case types.String:
+		if strings.EqualFold(string(v), "true") || strings.EqualFold(string(v), "false") {
+			return spelling(types.Bool(len(v) == len("true")))
+		}
+		return string(v)
+	}
+	return ""
 }
