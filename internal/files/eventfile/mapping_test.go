@@ -42,16 +42,16 @@ func TestAMappingReadsColumnsAndKeys(t *testing.T) {
 
 func TestAWrongMappingSaysWhatIsNear(t *testing.T) {
 	for want, change := range map[string]func(*eventfile.Options){
-		`"subscripton" is not a field of an input event; did you mean subscription_id?`: func(o *eventfile.Options) { o.Map[1] = "subscripton=Bill" },
-		`put the field first, as in 'segment=Notes'`:                                    func(o *eventfile.Options) { o.Map[1] = "Notes=segment" },
-		`"cause" is not a field of payment.failed`:                                      func(o *eventfile.Options) { o.Map[1] = "cause=Notes" },
-		`"segment" must be a field, then =`:                                             func(o *eventfile.Options) { o.Map[1] = "segment" },
-		`--map: amount is given twice`:                                                  func(o *eventfile.Options) { o.Map[1] = "amount=Notes" },
-		`"Reslt"; did you mean "result"?`:                                               func(o *eventfile.Options) { o.Map[4] = "status=Reslt" },
-		`"Nots"; did you mean "notes"?`:                                                 func(o *eventfile.Options) { o.Ignore[0] = "Nots" },
-		`name the one that has the status`:                                              func(o *eventfile.Options) { o.Map[4] = "segment=Result" },
-		`--set currency: must be three`:                                                 func(o *eventfile.Options) { o.Set[0] = "currency=euro" },
-		`--set: decline is an object`:                                                   func(o *eventfile.Options) { o.Set[0] = "decline=05" },
+		`"subscr_id" is not a field of an input event; did you mean subscription_id?`: func(o *eventfile.Options) { o.Map[1] = "subscr_id=Bill" },
+		`put the field first, as in 'segment=Notes'`:                                  func(o *eventfile.Options) { o.Map[1] = "Notes=segment" },
+		`"cause" is not a field of payment.failed`:                                    func(o *eventfile.Options) { o.Map[1] = "cause=Notes" },
+		`"segment" must be a field, then =`:                                           func(o *eventfile.Options) { o.Map[1] = "segment" },
+		`--map: amount is given twice`:                                                func(o *eventfile.Options) { o.Map[1] = "amount=Notes" },
+		`"Reslt"; did you mean "result"?`:                                             func(o *eventfile.Options) { o.Map[4] = "status=Reslt" },
+		`"Nots"; did you mean "notes"?`:                                               func(o *eventfile.Options) { o.Ignore[0] = "Nots" },
+		`name the one that has the status`:                                            func(o *eventfile.Options) { o.Map[4] = "segment=Result" },
+		`--set currency: must be three`:                                               func(o *eventfile.Options) { o.Set[0] = "currency=euro" },
+		`--set: decline is an object`:                                                 func(o *eventfile.Options) { o.Set[0] = "decline=05" },
 	} {
 		for _, text := range []string{ledger, ledgerJSON} {
 			opts := ledgerOptions()
