@@ -130,8 +130,14 @@ func (p *part) finish() *Chain {
 	}
 	l := ledger{chain: &c, owed: c.Amount}
 	for _, t := range p.Turns {
-		if c.Shadow && t.Type == schemas.RecoveryStarted {
+		switch {
+		case !c.Shadow:
+		case t.Type == schemas.RecoveryStarted:
 			c.Money, c.Reversals, l = Money{}, nil, ledger{chain: &c, owed: t.Amount}
+		case t.Type == schemas.RecoveryStopped && t.Reason == schemas.ReasonExhausted && c.Watched.ClosedBefore(t.At):
+			continue // recoup stopped watching before it read the outcome
+		case t.StoppedAs == schemas.ReasonExhausted && l.stop == nil:
+			t.StoppedAs = ""
 		}
 		l.take(t)
 	}

@@ -13,7 +13,8 @@ import (
 
 var shadowStart = time.Date(2027, 3, 1, 9, 0, 0, 0, time.UTC)
 
-// toldTwice is an invoice that was paid after two days. Its story began again when an older failure was read.
+// toldTwice is an invoice that was paid after two days. Its story began again when an older failure was read, and the
+// payment was read last.
 func toldTwice(collector string) (events []*schemas.RecoveryEvent) {
 	add := func(kind schemas.EventType, reason schemas.Reason, failedDay, day int) {
 		events = append(events, &schemas.RecoveryEvent{
@@ -25,7 +26,9 @@ func toldTwice(collector string) (events []*schemas.RecoveryEvent) {
 	add(schemas.RecoveryStarted, "", 1, 1)
 	add(schemas.RecoveryStarted, "", 0, 0)
 	add(schemas.RecoveryAttemptSkipped, schemas.ReasonShadow, 0, 1)
+	add(schemas.RecoveryStopped, schemas.ReasonExhausted, 0, 60)
 	add(schemas.RecoveryRecovered, schemas.ReasonPaidElsewhere, 0, 2)
+	events[len(events)-1].StoppedAs = schemas.ReasonExhausted
 	return events
 }
 
@@ -79,7 +82,7 @@ func TestEveryFormatShowsShadowInvoicesApart(t *testing.T) {
 func TestAShadowInvoicesRowIsMarkedAndHasTrueTimes(t *testing.T) {
 	events := toldTwice("shadow:billing")
 	chains, _ := chainsAndReport(t, history.Range{}, events)
-	if c := chains[0]; len(chains) != 1 || !c.Shadow || !c.FailedAt.Equal(shadowStart) || c.ClosedAt.Sub(c.FailedAt) != 48*time.Hour || c.ByRecoup != 0 {
+	if c := chains[0]; len(chains) != 1 || !c.Shadow || !c.FailedAt.Equal(shadowStart) || c.ClosedAt.Sub(c.FailedAt) != 48*time.Hour || c.ByRecoup != 0 || c.StoppedAs != "" {
 		t.Errorf("got %d rows, the first %+v", len(chains), c)
 	}
 	if chains, _ = chainsAndReport(t, history.Range{From: shadowStart.Add(time.Hour)}, events); len(chains) != 0 {

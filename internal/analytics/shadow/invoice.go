@@ -63,6 +63,11 @@ type Invoice struct {
 	GaveUpAt time.Time      `json:"gave_up_at,omitzero"`
 }
 
+// ClosedBefore reports whether the invoice had its outcome by then.
+func (v *Invoice) ClosedBefore(at time.Time) bool {
+	return !v.ClosedAt.IsZero() && v.ClosedAt.Before(at)
+}
+
 // Tell takes an invoice's steps, at least one, in any order and with any repeats.
 func Tell(steps []Step) Invoice {
 	s := observe(steps)

@@ -100,5 +100,8 @@ func (s *story) reverse(step Step) {
 
 // moot reports whether recoup's step was published before it learned of an earlier payment, cancellation or hard decline.
 func (s *story) moot(step Step) bool {
+	if step.Type == schemas.RecoveryStopped {
+		return step.Reason == schemas.ReasonExhausted && s.ClosedBefore(fromMillis(step.At))
+	}
 	return step.Type == schemas.RecoveryAttemptSkipped && slices.ContainsFunc(s.settled, func(p span) bool { return p.from < step.At && step.At < p.to })
 }

@@ -42,6 +42,7 @@ func TestAnInvoicesStory(t *testing.T) {
 		"started not 0; attempt_skipped not_eligible 0":                                                "[open not_eligible] 1000, 0 tries, 0 attempts",
 		"started hard 0; attempt_skipped hard_decline 0; attempt_failed hard 24; stopped cancelled 48": "[cancelled hard_decline retried tried_after_hard_decline] 1000, 1 tries, 0 attempts",
 		"started hard 0; attempt_skipped hard_decline 0; recovered paid_elsewhere 48":                  "[paid hard_decline paid_after_giving_up] 1000, 0 tries, 0 attempts",
+		begun + "stopped exhausted 1440; stopped cancelled 5":                                          "[cancelled settled_first] 1000, 0 tries, 0 attempts",
 		// A hard decline is read late.
 		begun + "attempt_skipped shadow 36; attempt_failed hard 20; attempt_skipped hard_decline 20": "[open would_try retried] 1000, 1 tries, 1 attempts",
 
@@ -70,10 +71,10 @@ func TestAnInvoicesStory(t *testing.T) {
 
 func TestATimelineGoesByTrueTimes(t *testing.T) {
 	var got []int
-	for _, e := range Timeline(events("started soft 0; started soft 0; attempt_skipped shadow 12; attempt_skipped shadow 36; attempt_failed soft 6; recovered paid_elsewhere 20")) {
+	for _, e := range Timeline(events("started soft 0; started soft 0; attempt_skipped shadow 12; attempt_skipped shadow 36; attempt_failed soft 6; stopped exhausted 1440; recovered paid_elsewhere 20")) {
 		got = append(got, e.Sequence)
 	}
-	if want := []int{2, 5, 3, 6}; !slices.Equal(got, want) {
+	if want := []int{2, 5, 3, 7}; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }

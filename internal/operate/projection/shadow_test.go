@@ -127,3 +127,15 @@ func TestShadowInvoicesAreComparedAsInTheReportAndChangeNothingElse(t *testing.T
 		t.Error("a list with no filter must merge both sorts")
 	}
 }
+
+func TestAShadowInvoiceWithMissingHistoryCallsNoOperator(t *testing.T) {
+	t.Parallel()
+	mark := func(e *schemas.RecoveryEvent) {
+		e.CollectedBy, e.Reason = "shadow:billing", schemas.ReasonMissingHistory
+	}
+	p, o := overviewOf(t, []*schemas.RecoveryEvent{event("a", 1, schemas.RecoveryStarted, mark), event("a", 2, schemas.RecoveryHeld, mark)})
+	page, err := p.Holds(t.Context(), HoldSearch{Paging: Paging{Limit: 1}})
+	if err != nil || len(page.Holds)+len(o.Held)+len(o.Currencies) > 0 || o.Shadow.Total.Invoices[shadow.Unknown].Count != 1 {
+		t.Errorf("got %+v, %+v, %v", page, o, err)
+	}
+}
