@@ -19,12 +19,12 @@ func events(story string) (all []*schemas.RecoveryEvent) {
 	amount := int64(1000)
 	for step := range strings.SplitSeq(story, ";") {
 		var kind, reason string
-		var hour time.Duration
+		var hour int64
 		_, _ = fmt.Sscan(step, &kind, &reason, &hour, &amount)
 		all = append(all, &schemas.RecoveryEvent{
 			Header:   schemas.Header{Type: schemas.EventType("recovery." + kind), OccurredAt: start.AddDate(1, 0, 0)},
 			Sequence: len(all) + 1, Reason: schemas.Reason(reason), Verdict: schemas.Verdict(reason), Amount: amount, Currency: "USD",
-			FailedAt: start, AttemptAt: start.Add(hour * time.Hour), FirstCategory: schemas.CategoryFunds, CollectedBy: "shadow:billing",
+			FailedAt: start, AttemptAt: start.Add(time.Duration(hour) * time.Hour), FirstCategory: schemas.CategoryFunds, CollectedBy: "shadow:billing",
 		})
 	}
 	return all
