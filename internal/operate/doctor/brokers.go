@@ -28,7 +28,7 @@ type contact struct {
 }
 
 // checkBrokers calls the configured addresses, and then those that the cluster advertises, which are the ones that recoup uses.
-func (e *exam) checkBrokers(ctx context.Context, s *section) (roundTrip time.Duration, reached bool) {
+func (e *exam) checkBrokers(ctx context.Context, s *section) (answering []string, roundTrip time.Duration) {
 	seeds, contacts := e.file.Kafka.Brokers, map[string]*contact{}
 	e.callAll(ctx, seeds, contacts)
 	first := slices.IndexFunc(seeds, func(address string) bool { return contacts[address].err == nil })
@@ -45,11 +45,11 @@ func (e *exam) checkBrokers(ctx context.Context, s *section) (roundTrip time.Dur
 		}
 	}
 	if first < 0 {
-		return 0, false
+		return nil, 0
 	}
 
 	e.callAll(ctx, advertised, contacts)
-	known, answering := contacts[seeds[first]].cluster, 0
+	known := contacts[seeds[first]].cluster
 	for i, address := range advertised {
 		const fix = "set that broker's advertised.listeners to an address that leads to it from here, or name another " +
 			"listener's port in kafka.brokers; check too that it runs, and that its certificate has that name"
@@ -60,22 +60,22 @@ func (e *exam) checkBrokers(ctx context.Context, s *section) (roundTrip time.Dur
 		case !reflect.DeepEqual(c.cluster.ClusterID, known.ClusterID):
 			s.add(Fault, text+", but another cluster answers there", fix)
 		default:
-			answering, roundTrip = answering+1, max(roundTrip, c.roundTrip)
+			answering, roundTrip = append(answering, address), max(roundTrip, c.roundTrip)
 		}
 	}
 	if len(advertised) == 0 {
 		s.add(Fault, seeds[first]+" names no broker", "wait for the cluster to start, or see its logs")
 	}
-	if answering > 0 {
+	if len(answering) > 0 {
 		s.add(OK, fmt.Sprintf("reached %d of %s, with a round trip of at most %v",
-			answering, count(len(advertised), "broker"), roundTrip.Truncate(time.Millisecond)+time.Millisecond), "")
+			len(answering), count(len(advertised), "broker"), roundTrip.Truncate(time.Millisecond)+time.Millisecond), "")
 	}
 	if roundTrip > nearEnough {
 		s.add(Warning, fmt.Sprintf("the round trip is over %v, so a charge may start about %v after an event that forbids it, and not within 3s",
 			nearEnough, max(3*time.Second, time.Second+6*roundTrip).Round(100*time.Millisecond)),
 			"run recoup nearer to the brokers; docs/concepts/guarantees.md says what distance costs")
 	}
-	return roundTrip, answering > 0
+	return answering, roundTrip
 }
 
 // callAll adds the addresses that contacts does not have yet.

@@ -25,7 +25,7 @@ import (
 // cluster is a Kafka that answers.
 type cluster struct {
 	*exam
-	// kafka is the settings, with the embedded broker's address if there are no others.
+	// kafka is the settings, with the brokers that answered, so that a dead address is reported only once.
 	kafka  processor.Kafka
 	client *kgo.Client
 	admin  *kadm.Client
@@ -40,16 +40,14 @@ func (e *exam) checkCluster(ctx context.Context) []section {
 		return []section{s.skipped(wrongSettings)}
 	}
 	var roundTrip time.Duration
-	var reached bool
 	if e.file.Embedded() {
 		var stop func()
 		c.kafka.Brokers, stop = e.openEmbedded(&s)
 		defer stop()
-		reached = len(c.kafka.Brokers) > 0
 	} else {
-		roundTrip, reached = e.checkBrokers(ctx, &s)
+		c.kafka.Brokers, roundTrip = e.checkBrokers(ctx, &s)
 	}
-	if !reached {
+	if len(c.kafka.Brokers) == 0 {
 		s.add(Note, "the topics, the ACLs and the records were not checked, because Kafka cannot be reached", "")
 		return []section{s}
 	}

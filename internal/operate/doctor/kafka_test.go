@@ -61,6 +61,14 @@ func TestAWrongAdvertisedListener(t *testing.T) {
 		finds(doctor.Fault, "broker 1 is advertised as "+hole.String(), "advertised.listeners").finds(doctor.Fault, "broker 2", "another cluster")
 }
 
+func TestOneDeadAddressAmongOthersOnlyWarns(t *testing.T) {
+	t.Parallel()
+	v, hole := newVisit(t), silent(t)
+	v.options.Timeout = 2 * time.Second
+	v.examine(0, "kafka: {brokers: [%s, %s]}", hole, testkit.Fake(t, kfake.NumBrokers(3)).ListenAddrs()[0]).
+		finds(doctor.Warning, hole.String()).finds(doctor.OK, "reached 3 of 3 brokers")
+}
+
 func TestADistantBroker(t *testing.T) {
 	t.Parallel()
 	cluster := testkit.Fake(t)

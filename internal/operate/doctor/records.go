@@ -78,6 +78,8 @@ func (c *cluster) checkRecords(ctx context.Context) []section {
 	return append(all, kinds)
 }
 
+const askLess = "try again with a smaller --sample or a longer --timeout"
+
 func (r reader) checkTopic(ctx context.Context, s *section, spec topics.Spec) {
 	sample := &Sample{Topic: spec.Name}
 	if slices.ContainsFunc(r.file.Sources, func(source mapping.Source) bool { return source.Topic == spec.Name }) {
@@ -112,14 +114,16 @@ func (r reader) checkTopic(ctx context.Context, s *section, spec topics.Spec) {
 	case err != nil && len(records) == 0:
 		s.add(Fault, "its records could not be read: "+err.Error(), slowKafka)
 	case err != nil:
-		s.add(Warning, "only some of its latest records were read: "+err.Error(), "try again with a smaller --sample or a longer --timeout")
+		s.add(Warning, "only some of its latest records were read: "+err.Error(), askLess)
 	}
-	unavailable := r.decode(ctx, sample, records)
-	if unavailable != nil {
-		s.add(Fault, fmt.Sprintf("%s could not be decoded: %v", count(len(records)-sample.Records, "record"), unavailable),
+	stopped := r.decode(ctx, sample, records)
+	if left := count(len(records)-sample.Records, "record"); errors.Is(stopped, codec.ErrUnavailable) {
+		s.add(Fault, fmt.Sprintf("%s could not be decoded: %v", left, stopped),
 			"mend the schema registry or its settings; until then recoup waits, and charges nothing")
+	} else if stopped != nil {
+		s.add(Warning, "there was no time to decode "+left, askLess)
 	}
-	if sample.Complete = err == nil && unavailable == nil; sample.Complete || sample.Records > 0 {
+	if sample.Complete = err == nil && stopped == nil; sample.Complete || sample.Records > 0 {
 		sample.describe(s, r.alreadyRead(ctx, sample))
 		sample.suspect(s, r.policies, time.Now())
 	}
@@ -136,15 +140,20 @@ func (r reader) decode(ctx context.Context, sample *Sample, records []*kgo.Recor
 			own = kind
 		}
 	}
-	ctx = context.WithoutCancel(ctx) // what was read in time is still shown, and the codec has its own limit
+	// It has a time limit of its own, so that what was read in time is still shown.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*r.Timeout)
+	defer cancel()
 	for _, record := range records {
-		e, err := event{record: record}, error(nil)
+		var err error
+		e := event{record: record}
 		if sample.Source {
 			e.Input, e.rule, err = r.set.Match(ctx, r.codec, record)
 		} else {
 			e.Input, err = r.set.Read(ctx, r.codec, own, record)
 		}
-		if errors.Is(err, codec.ErrUnavailable) {
+		if ctx.Err() != nil {
+			return ctx.Err()
+		} else if errors.Is(err, codec.ErrUnavailable) {
 			return err
 		} else if errors.Is(err, mapping.ErrNoRule) {
 			sample.hints.add(envelope.Open(ctx, r.codec, record))

@@ -87,6 +87,12 @@ func TestASourceIsShownAsRecoupUnderstandsIt(t *testing.T) {
 		neverSays("pat@", "Pat", "a secret", "never seen: payment.succeeded", "differently", "of any failure", "decline code", "far from", "event_id")
 }
 
+func TestAChangeEventIsHintedAtByItsTableAndNotItsRow(t *testing.T) {
+	t.Parallel()
+	examineShop(t, 0, `{"before":null,"after":{"id":1,"name":"pat.doe"},"op":"c","source":{"connector":"postgresql","table":"users"}}`).
+		finds(doctor.Warning, "value.op: c (1)", "value.source.table: users (1)").neverSays("pat.doe")
+}
+
 func TestASourceWithNothingToMapOnlyWarns(t *testing.T) {
 	t.Parallel()
 	examineShop(t, 0).finds(doctor.Warning, "has no records")
@@ -126,7 +132,7 @@ func TestMappingsThatLookWrong(t *testing.T) {
 
 func TestTheSampleIsTheLatestCommittedRecordsOfEveryPartition(t *testing.T) {
 	t.Parallel()
-	brokers := testkit.Fake(t, kfake.SeedTopics(4, "shop")).ListenAddrs()
+	brokers := testkit.Fake(t, kfake.NumBrokers(3), kfake.SeedTopics(4, "shop")).ListenAddrs()
 	client := connect(t, brokers)
 	for i := range 30 {
 		produce(t, client, 0, "old and bad")

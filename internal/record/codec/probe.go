@@ -40,7 +40,7 @@ func (c *Codec) ProbeSubject(ctx context.Context, name, topic string) (registere
 		return false, cause(ctx, err)
 	case !result.Is:
 		return false, errors.New("it has an incompatible schema; if that is another program's, set kafka.topic_prefix, " +
-			"or else delete the subject")
+			"and otherwise relax the subject's compatibility")
 	}
 	return false, nil
 }
