@@ -67,7 +67,20 @@ func parse(name string, data []byte) (*yaml.Node, error) {
 			return nil, fmt.Errorf("%s, line %d: a second document begins; remove the ---", name, doc.Line)
 		default:
 			root = doc.Content[0]
+			markBareTags(root, strings.Split(hideBraces(text), "\n"))
 		}
+	}
+}
+
+// markBareTags finds each "! value", of which the parser drops the ! without a trace. In a condition, it means "not".
+func markBareTags(n *yaml.Node, lines []string) {
+	if n.Kind == yaml.ScalarNode && n.Style == 0 && n.Line <= len(lines) && strings.Contains(lines[n.Line-1], "!") {
+		if line := []rune(lines[n.Line-1]); n.Column <= len(line) && line[n.Column-1] == '!' {
+			n.Style, n.Tag = yaml.TaggedStyle, "!"
+		}
+	}
+	for _, child := range n.Content {
+		markBareTags(child, lines)
 	}
 }
 

@@ -32,7 +32,7 @@ func TestCompileRefuses(t *testing.T) {
 		expect(t, want, "\n"+outcome(schemas.Input{}, err), "\nsources"+want)
 	}
 	for _, c := range [][2]string{
-		{`value.name = "x"`, "Syntax error"},
+		{`value.name = "x"`, "Syntax error: to compare, write =="},
 		{`valeu.name == "x"`, `there is no variable or function "valeu"; did you mean "value"?`},
 		{`value.name == paid`, `there is no variable or function "paid"; a rule sees`},
 		{`value.name.startswith("x")`, `there is no variable or function "startswith"; did you mean "startsWith"?`},

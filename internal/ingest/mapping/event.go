@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"sync"
 
 	"cel.dev/cel-go/common/types/ref"
 
@@ -36,9 +37,14 @@ type target struct {
 	buildsObject bool
 }
 
+// buffers hold an event's JSON, of which the event keeps nothing.
+var buffers = sync.Pool{New: func() any { return new([1024]byte) }}
+
 // build makes the event by way of JSON, so that a mapped event is accepted just when one in recoup's names is.
 func (r *rule) build(s *scope) (schemas.Input, error) {
-	text, err := r.appendEvent(append(make([]byte, 0, 768), '{'), s)
+	buffer := buffers.Get().(*[1024]byte)
+	defer buffers.Put(buffer)
+	text, err := r.appendEvent(append(buffer[:0], '{'), s)
 	if err != nil {
 		return schemas.Input{}, err
 	}

@@ -91,6 +91,9 @@ func check(source string) (checked, error) {
 		return checked{}, fmt.Errorf("%s is not an expression; %s", source, advice)
 	}
 	message := strings.Join(strings.Fields(first.Message), " ")
+	if strings.Contains(message, "token recognition error at: '=") {
+		message = "Syntax error: to compare, write == and not ="
+	}
 	if m := undeclared.FindStringSubmatch(message); m != nil {
 		known := slices.Clone(variables)
 		for name := range theLanguage().env.Functions() {
