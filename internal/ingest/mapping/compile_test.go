@@ -49,7 +49,7 @@ func TestCompileRefuses(t *testing.T) {
 	for _, c := range [][3]string{
 		{"payment_type", "renewal", `renewal is not an expression; for the text itself, write '"renewal"'`},
 		{"timezone", "Europe/Paris", `Europe/Paris is not an expression; for the text itself, write '"Europe/Paris"'`},
-		{"payment_type", `"renewl"`, "must be renewal, first"},
+		{"payment_type", `"recurring"`, "must be renewal, first"},
 		{"decline.vocabulary", `"strip"`, "must be stripe"},
 		{"decline.network_code", "05", "05 would lose its first 0"},
 		{"customer", "value.id", `payment.failed has no such field; did you mean "customer_id"?`},
