@@ -40,7 +40,7 @@ func (c *Codec) DecodeInput(ctx context.Context, kind schemas.Kind, r *kgo.Recor
 	case w.avroJSON == nil:
 		return decodePlain(kind, f.body)
 	case w.avro == nil:
-		return schemas.Input{}, w.noRecord
+		return schemas.Input{}, fmt.Errorf("%s: %w", f.ref, w.noRecord)
 	case kind == "":
 		return w.avro.DecodeAnyInput(f.body)
 	}

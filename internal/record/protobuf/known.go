@@ -11,8 +11,8 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 )
 
-// known prints a message that stands for one value, and reports whether it was one. One that is out of range is left to
-// be printed by its fields, since the reader may have no use for it.
+// known prints a message that stands for one value, and reports whether it was one. A decimal that is no number is left
+// to be printed by its fields, since the reader may have no use for it.
 func (p *printer) known(m protoreflect.Message) bool {
 	message := m.Descriptor()
 	if !BuiltIn(message.ParentFile().Path()) {

@@ -29,6 +29,8 @@ var connectTypes = map[string]string{
 	"io.debezium.data.Json":                   "json",
 }
 
+const day = 24 * 60 * 60
+
 const localLayout, clockLayout = "2006-01-02T15:04:05.999999999", "15:04:05.999999999"
 
 // clocks has the logical types that count from 1970, or from midnight.
@@ -36,7 +38,7 @@ var clocks = map[string]struct {
 	at     func(int64) time.Time
 	layout string
 }{
-	"date":                   {func(days int64) time.Time { return time.Unix(days*24*60*60, 0) }, time.DateOnly},
+	"date":                   {func(days int64) time.Time { return time.Unix(days*day, 0) }, time.DateOnly},
 	"time-millis":            {time.UnixMilli, clockLayout},
 	"time-micros":            {time.UnixMicro, clockLayout},
 	"time-nanos":             {unixNano, clockLayout},
@@ -61,7 +63,9 @@ func (p *printer) logical(value any, n *node) bool {
 	case int32:
 		return p.logical(int64(v), n)
 	case int64:
-		if clock, ok := clocks[logical]; ok {
+		clock, ok := clocks[logical]
+		// MySQL's TIME may be negative or longer than a day, and then stays a number.
+		if ok && (clock.layout != clockLayout || v >= 0 && clock.at(v).Unix() < day) {
 			p.string(clock.at(v).UTC().Format(clock.layout))
 			return true
 		}
