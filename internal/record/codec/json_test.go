@@ -208,12 +208,14 @@ func FuzzFrame(f *testing.F) {
 		}
 		frame, _ := valueOf(r).frame()
 		if _, known := own[frame.ref]; frame.framed() && !known {
-			return
+			return // there is no registry to ask
 		}
 		_, _ = c.DecodeInput(t.Context(), "", r)
 		_, _ = c.ValueJSON(t.Context(), r)
-		if _, err := c.KeyJSON(t.Context(), &kgo.Record{Key: data}); header == nil && err != nil {
-			t.Errorf("as a key: %v", err)
+		if header == nil {
+			if _, err := c.KeyJSON(t.Context(), &kgo.Record{Key: data}); err != nil {
+				t.Errorf("as a key: %v", err)
+			}
 		}
 	})
 }
