@@ -44,7 +44,7 @@ var plainCases = []struct {
 
 	{`{"type":"long","connect.name":"io.debezium.time.MicroTimestamp"}`, avroBody(1803891600000001), `"2027-03-01T09:00:00.000001Z"`},
 	{`{"type":"long","connect.name":"io.debezium.time.MicroTime"}`, avroBody(90_000_000_000), `90000000000`},
-	{`{"type":"int","connect.name":"io.debezium.time.Date"}`, avroBody(20878), `"2027-03-01"`},
+	{`{"type":"int","connect.name":"io.debezium.time.Date"}`, avroBody(20878), `"2027-03-01T00:00:00Z"`},
 	{`{"type":"bytes","connect.name":"org.apache.kafka.connect.data.Decimal","connect.parameters":{"scale":"2"}}`, avroBody("\x07\xcf"), `19.99`},
 	{
 		`["null",{"type":"record","name":"VariableScaleDecimal","namespace":"io.debezium.data","connect.name":"io.debezium.data.VariableScaleDecimal",

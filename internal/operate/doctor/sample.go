@@ -213,7 +213,7 @@ func (e event) summary() string {
 
 // shown hides a value that may be an email address, as some customers' ids are.
 func shown(value string) string {
-	if strings.Contains(value, "@") {
+	if strings.Contains(value, "@") && value != "@type" {
 		return "(an address)"
 	}
 	return value

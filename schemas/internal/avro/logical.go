@@ -12,13 +12,13 @@ import (
 )
 
 // connectTypes has the logical type for each of Kafka Connect's and Debezium's names. Debezium counts a column that has no
-// zone as if it were in UTC.
+// zone as if it were in UTC. A date is its midnight, as it is in Connect's JSON, so that one mapping serves both.
 var connectTypes = map[string]string{
 	"org.apache.kafka.connect.data.Decimal":   "decimal",
-	"org.apache.kafka.connect.data.Date":      "date",
+	"org.apache.kafka.connect.data.Date":      "midnight",
 	"org.apache.kafka.connect.data.Time":      "time-millis",
 	"org.apache.kafka.connect.data.Timestamp": "timestamp-millis",
-	"io.debezium.time.Date":                   "date",
+	"io.debezium.time.Date":                   "midnight",
 	"io.debezium.time.Time":                   "time-millis",
 	"io.debezium.time.MicroTime":              "time-micros",
 	"io.debezium.time.NanoTime":               "time-nanos",
@@ -38,7 +38,8 @@ var clocks = map[string]struct {
 	at     func(int64) time.Time
 	layout string
 }{
-	"date":                   {func(days int64) time.Time { return time.Unix(days*day, 0) }, time.DateOnly},
+	"date":                   {unixDay, time.DateOnly},
+	"midnight":               {unixDay, time.RFC3339},
 	"time-millis":            {time.UnixMilli, clockLayout},
 	"time-micros":            {time.UnixMicro, clockLayout},
 	"time-nanos":             {unixNano, clockLayout},
@@ -50,12 +51,14 @@ var clocks = map[string]struct {
 	"local-timestamp-nanos":  {unixNano, localLayout},
 }
 
+func unixDay(count int64) time.Time { return time.Unix(count*day, 0) }
+
 func unixNano(count int64) time.Time { return time.Unix(0, count) }
 
 // logical prints a value of a logical type, and reports whether it was one. As the specification asks, a logical type that is
 // unknown or does not fit its value is ignored.
 func (p *printer) logical(value any, n *node) bool {
-	logical := cmp.Or(n.logical, connectTypes[cmp.Or(n.connect, n.title)])
+	logical := cmp.Or(connectTypes[cmp.Or(n.connect, n.title)], n.logical)
 	if logical == "" {
 		return false
 	}
