@@ -50,7 +50,7 @@ func (a *app) sendCommand() *cobra.Command {
 		}
 		defer events.Close()
 		events.warnOfNearMisses()
-		if err := a.warnOfClosedWindows(ctx, events); err != nil {
+		if err := a.warnOfIdleFailures(ctx, events); err != nil {
 			return err
 		}
 		if *dryRun {
@@ -62,8 +62,8 @@ func (a *app) sendCommand() *cobra.Command {
 	return cmd
 }
 
-// warnOfClosedWindows tells of the failures that come too late for any attempt.
-func (a *app) warnOfClosedWindows(ctx context.Context, events *eventFile) error {
+// warnOfIdleFailures tells of the failures that come too late for any attempt, and of those that would mislead shadow mode.
+func (a *app) warnOfIdleFailures(ctx context.Context, events *eventFile) error {
 	if events.kind != "" && events.kind != schemas.KindPaymentFailed {
 		return nil
 	}
@@ -72,14 +72,21 @@ func (a *app) warnOfClosedWindows(ctx context.Context, events *eventFile) error 
 		fmt.Fprintf(a.Err, "warning: the failures' windows were not checked: %v\n", err)
 		return nil
 	}
-	closed, firstLine, now := 0, 0, time.Now()
+	closed, firstLine, shadowed, now := 0, 0, false, time.Now()
 	err = events.read(ctx, "", events.options, func(event eventfile.Event, err error) error {
-		f := event.Input.Failed
-		if f != nil && f.AttemptID == "" && policies.For(f).End(policy.Situation{Failure: f, Method: f.PaymentMethod}).Before(now) {
+		switch f := event.Input.Failed; {
+		case f == nil || f.AttemptID != "":
+		case policies.Shadow() || f.OccurredAt.Before(policies.LiveFrom()):
+			shadowed = true
+		case policies.For(f).End(policy.Situation{Failure: f, Method: f.PaymentMethod}).Before(now):
 			closed, firstLine = closed+1, cmp.Or(firstLine, event.Line)
 		}
 		return err
 	})
+	if shadowed && len(events.reading.Failed) > 0 {
+		fmt.Fprintf(a.Err, "%s: warning: a file with a status leaves out paid invoices and earlier tries, so the report of shadow mode would show "+
+			"none as paid; send every failure and payment as an event of its own, with --topic %s\n", events.name, topics.Inputs)
+	}
 	if closed > 0 {
 		fmt.Fprintf(a.Err, "%s: warning: %s, from line %d: the window has already closed, so no attempt is made and no end action "+
 			"is taken; lengthen policy.window first to have them retried\n", events.name, plural(closed, "failure"), firstLine)

@@ -164,6 +164,17 @@ func (r *record) put(c cell) {
 	r.cells = append(slices.DeleteFunc(r.cells, func(other cell) bool { return other.field == c.field }), c)
 }
 
+// put gives a field a value, at the place of the one that it had.
+func (b *builder) put(rec *record, path, text string) {
+	c, ok := rec.find(path)
+	if !ok {
+		c.field, _ = b.fields.named(path)
+		c.at = rec.at
+	}
+	c.text = text
+	rec.put(c)
+}
+
 func appendQuoted(to []byte, s string) []byte {
 	if !strings.ContainsFunc(s, func(r rune) bool { return r < ' ' || r == '"' || r == '\\' }) {
 		return append(append(append(to, '"'), s...), '"')

@@ -2,10 +2,12 @@ package eventfile
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"golang.org/x/text/width"
 
@@ -15,6 +17,11 @@ import (
 
 // usualFailures stand in for --failed.
 var usualFailures = []string{"failed", "declined"}
+
+// neverPaid are folded statuses that an export of only the unsuccessful payments may still have.
+var neverPaid = append([]string{
+	"", "failed", "declined", "refused", "rejected", "blocked", "error", "canceled", "cancelled", "expired", "void", "voided", "pending", "unpaid",
+}, stripeUnfinished...)
 
 // debts works out what is owed from a file with a status. Such a file lists tries at payment, in any order, so that no
 // row can be judged before the last has been read.
@@ -27,6 +34,11 @@ type debts struct {
 	closed map[string]string
 	// barred has the declines after which a card must never be tried.
 	barred map[cardKey]*schemas.Decline
+	// refusals has, by invoice, the declines of the rows that neither are its failures nor close it.
+	refusals map[string][]*schemas.PaymentFailed
+	// strays has, by customer, the rows that would close an invoice if they named one.
+	strays  map[string][]stray
+	anyPaid bool
 }
 
 type debtKey struct{ customer, subscription, invoice string }
@@ -36,15 +48,24 @@ type cardKey struct{ customer, id, fingerprint string }
 
 // debt is the failed rows of one invoice.
 type debt struct {
-	lines          []int
+	tries          []try
 	latest, worst  Event
 	oldest         *schemas.PaymentFailed
 	otherCollector string
 }
 
+// try is what a row says of a payment.
+type try struct {
+	line     int
+	at       time.Time
+	amount   int64
+	currency string
+}
+
 func newDebts(b *builder) *debts {
 	d := &debts{
 		b: b, failed: map[string]bool{}, open: map[debtKey]*debt{}, closed: map[string]string{}, barred: map[cardKey]*schemas.Decline{},
+		refusals: map[string][]*schemas.PaymentFailed{}, strays: map[string][]stray{},
 	}
 	for _, status := range b.failures() {
 		d.failed[statusKey(status)] = false
@@ -69,30 +90,32 @@ func statusKey(status string) string {
 }
 
 func (d *debts) add(rec record) error {
-	status, invoice := rec.text(statusField.name), rec.text("invoice_id")
-	if d.b.stripe { // a row that gives no event may still tell of a stolen card
-		d.bar(rec.text("customer_id"), &schemas.Decline{Code: asCode(rec.text("decline.code")), Vocabulary: schemas.VocabularyStripe},
-			&schemas.PaymentMethod{ID: rec.text("payment_method.id"), Fingerprint: rec.text("payment_method.fingerprint")})
+	status, invoice, customer := rec.text(statusField.name), rec.text("invoice_id"), rec.text("customer_id")
+	if d.b.stripe {
+		d.b.declineFromStripe(&rec)
 	}
 	if _, failed := d.failed[statusKey(status)]; !failed {
 		phrase := fmt.Sprintf("the status %.30q", status)
 		if status == "" {
 			phrase = "no status"
 		}
-		d.b.passOver(rec.at.line, "with "+phrase)
-		if !d.b.stripe || !slices.Contains(stripeUnfinished, fold(status)) {
+		d.anyPaid = d.anyPaid || !slices.Contains(neverPaid, fold(status))
+		switch {
+		case d.b.stripe && slices.Contains(stripeUnfinished, fold(status)):
+		case invoice != "":
 			d.closed[invoice] = phrase
+		default:
+			d.strays[customer] = append(d.strays[customer], d.b.stray(rec, phrase))
 		}
-		return nil
+		return d.passOver(rec, "with "+phrase)
 	}
 	d.failed[statusKey(status)] = true
 	if d.b.stripe {
 		if err := d.b.fromStripe(&rec); err != nil {
 			return err
 		}
-		if invoice == "" || rec.text("customer_id") == "" {
-			d.b.passOver(rec.at.line, "with no invoice or no customer")
-			return nil
+		if invoice == "" || customer == "" {
+			return d.passOver(rec, "with no invoice or no customer")
 		}
 	}
 	event, err := d.b.build(rec)
@@ -109,14 +132,28 @@ func (d *debts) add(rec record) error {
 	return nil
 }
 
+// passOver keeps the decline of a row that gives no event, since it may forbid the charge of another.
+func (d *debts) passOver(rec record, why string) error {
+	d.b.passOver(rec.at.line, why)
+	f, err := d.b.refusal(rec)
+	if f == nil {
+		return err
+	}
+	d.bar(rec.text("customer_id"), f.Decline, f.PaymentMethod)
+	if invoice := rec.text("invoice_id"); invoice != "" && d.closed[invoice] == "" {
+		d.refusals[invoice] = append(d.refusals[invoice], f)
+	}
+	return nil
+}
+
 func (d *debts) merge(into *debt, event Event) {
 	f, latest, worst := event.Input.Failed, into.latest.Input.Failed, into.worst.Input.Failed
-	into.lines = append(into.lines, event.Line)
+	into.tries = append(into.tries, try{event.Line, f.OccurredAt, f.Amount, f.Currency})
 	into.otherCollector = cmp.Or(into.otherCollector, f.CollectedBy)
 	if cmp.Or(f.OccurredAt.Compare(latest.OccurredAt), cmp.Compare(latest.Amount, f.Amount)) > 0 {
 		into.latest = event
 	}
-	if cmp.Or(d.severity(f)-d.severity(worst), f.OccurredAt.Compare(worst.OccurredAt)) > 0 {
+	if cmp.Or(d.b.severity(f)-d.b.severity(worst), f.OccurredAt.Compare(worst.OccurredAt)) > 0 {
 		into.worst = event
 	}
 	if f.InvoiceCreatedAt.Before(into.oldest.InvoiceCreatedAt) {
@@ -124,8 +161,8 @@ func (d *debts) merge(into *debt, event Event) {
 	}
 }
 
-func (d *debts) severity(f *schemas.PaymentFailed) int {
-	switch class := d.b.opts.classify(f); {
+func (b *builder) severity(f *schemas.PaymentFailed) int {
+	switch class := b.opts.classify(f); {
 	case class.Never:
 		return 2
 	case class.Verdict == schemas.VerdictHard:
@@ -160,16 +197,22 @@ func (d *debts) owed() (events []Event) {
 	})
 	for _, key := range keys {
 		owed := d.open[key]
-		why, lines := "for an invoice that failed again later", owed.lines
+		why, tries := "for an invoice that failed again later", owed.tries
 		if status, closed := d.closed[key.invoice]; closed {
 			why = "for an invoice that also has a row with " + status
+		} else if i := slices.IndexFunc(d.strays[key.customer], owed.mayBePaidBy); i >= 0 {
+			why = "for an invoice that may be paid, as a later row of the same customer and amount has no invoice and " + d.strays[key.customer][i].status
 		} else {
-			i := slices.Index(lines, owed.latest.Line)
-			lines, events = slices.Delete(lines, i, i+1), append(events, d.failure(owed))
+			i := slices.IndexFunc(tries, func(t try) bool { return t.line == owed.latest.Line })
+			tries, events = slices.Delete(tries, i, i+1), append(events, d.failure(owed))
 		}
-		for _, line := range lines {
-			d.b.passOver(line, why)
+		for _, t := range tries {
+			d.b.passOver(t.line, why)
 		}
+	}
+	if len(events) > 0 && !d.anyPaid {
+		d.b.opts.warn(errors.New("no row is paid, and only a paid row shows that a failed invoice was settled; " +
+			"if the file was filtered to failures, export it again with all statuses, or paid invoices could be charged"))
 	}
 	for _, status := range d.b.opts.Failed {
 		if !d.failed[statusKey(status)] {
@@ -183,11 +226,17 @@ func (d *debts) owed() (events []Event) {
 func (d *debts) failure(owed *debt) Event {
 	f, at := owed.latest.Input.Failed, position{line: owed.latest.Line}
 	f.InvoiceCreatedAt, f.CollectedBy = owed.oldest.InvoiceCreatedAt, cmp.Or(f.CollectedBy, owed.otherCollector)
-	if worst := owed.worst.Input.Failed; d.severity(worst) > d.severity(f) {
-		f.Decline, f.PaymentMethod = worst.Decline, worst.PaymentMethod
-		d.b.warnOnce(at, "an invoice keeps the hard decline of an earlier row, so it is not retried")
+	for _, other := range append([]*schemas.PaymentFailed{owed.worst.Input.Failed}, d.refusals[f.InvoiceID]...) {
+		harder := *f
+		if harder.Decline = other.Decline; other == owed.worst.Input.Failed || cardKeys("", other.PaymentMethod) != nil {
+			harder.PaymentMethod = other.PaymentMethod
+		}
+		if d.b.severity(&harder) > d.b.severity(f) {
+			*f = harder
+			d.b.warnOnce(at, "an invoice keeps the hard decline of another of its rows, so it is not retried")
+		}
 	}
-	for _, key := range cardKeys(f.CustomerID, f.PaymentMethod) {
+	for _, key := range append(cardKeys(f.CustomerID, f.PaymentMethod), cardKeys("", f.PaymentMethod)...) { // a row may name no customer
 		if decline := d.barred[key]; decline != nil && !classifier.Classify(f.Decline, f.PaymentMethod).Never {
 			f.Decline = decline
 			d.b.warnOnce(at, "an invoice takes the hard decline that its card has in another row, so it is not retried")

@@ -104,7 +104,38 @@ func (b *builder) checkStripeColumns(at position, has func(field) bool) error {
 	return nil
 }
 
-// fromStripe puts a failed row into recoup's words.
+// declineFromStripe puts the decline and the method of any row into recoup's words.
+func (b *builder) declineFromStripe(rec *record) {
+	severity := func(code string) int {
+		return b.severity(&schemas.PaymentFailed{Decline: &schemas.Decline{Code: code, Vocabulary: schemas.VocabularyStripe}})
+	}
+	code, told := asCode(rec.text("decline.code")), ""
+	message := strings.ToLower(strings.Join(strings.Fields(rec.text(clue+".decline.code")), " "))
+	if m := sellerCode.FindStringSubmatch(message); m != nil {
+		told = m[1]
+	} else if strings.Contains(message, "too risky") {
+		told = "highest_risk_level"
+	}
+	if told != "" && (code == "" || code == "card_declined" || severity(told) > severity(code)) {
+		code = told
+	}
+	if code != "" {
+		b.put(rec, "decline.code", code)
+		b.put(rec, "decline.vocabulary", cmp.Or(rec.text("decline.vocabulary"), string(schemas.VocabularyStripe)))
+	}
+	switch source, _ := rec.find("payment_method.type"); {
+	case source.mapped, source.constant:
+	case source.text != "":
+		b.put(rec, "payment_method.type", string((&stripeapi.Method{Type: asCode(source.text)}).Token().Type))
+	case strings.HasPrefix(rec.text("event_id"), "py_"): // no card's charge has such an id
+		b.put(rec, "payment_method.type", string(schemas.MethodOther))
+	}
+	if fold(rec.text("payment_method.network")) == "americanexpress" {
+		b.put(rec, "payment_method.network", "amex") // as Stripe's API has it
+	}
+}
+
+// fromStripe puts the rest of a failed row into recoup's words.
 func (b *builder) fromStripe(rec *record) error {
 	if id, _ := rec.find("event_id"); !stripePaymentID.MatchString(id.text) {
 		return cmp.Or(id.at, rec.at).fault(errors.New("the headers are those of " + stripeExport + ", but this is not the id of a payment at Stripe; " +
@@ -115,37 +146,10 @@ func (b *builder) fromStripe(rec *record) error {
 		return amount.fault(errors.New("amount: may be in minor units, since the headers are only like those of " + stripeExport +
 			"; pass --amounts major, or rename the column id to event_id and use --map"))
 	}
-	put := func(path, text string) {
-		c, ok := rec.find(path)
-		if !ok {
-			c.field, _ = b.fields.named(path)
-			c.at = rec.at
-		}
-		c.text = text
-		rec.put(c)
-	}
-	code := asCode(rec.text("decline.code"))
-	if m := sellerCode.FindStringSubmatch(rec.text(clue + ".decline.code")); m != nil && (code == "" || code == "card_declined") {
-		code = m[1]
-	}
-	if code != "" {
-		put("decline.code", code)
-		put("decline.vocabulary", cmp.Or(rec.text("decline.vocabulary"), string(schemas.VocabularyStripe)))
-	}
 	paymentType := cmp.Or(stripeTypes[fold(rec.text(clue+".payment_type"))], schemas.PaymentRenewal)
-	put("payment_type", cmp.Or(rec.text("payment_type"), string(paymentType)))
+	b.put(rec, "payment_type", cmp.Or(rec.text("payment_type"), string(paymentType)))
 	if rec.text("subscription_id") == "" && asCode(rec.text("payment_type")) == string(schemas.PaymentRenewal) {
-		put("metadata."+schemas.UnknownSubscriptionKey, "true")
-	}
-	switch source, _ := rec.find("payment_method.type"); {
-	case source.mapped, source.constant:
-	case source.text != "":
-		put("payment_method.type", string((&stripeapi.Method{Type: asCode(source.text)}).Token().Type))
-	case strings.HasPrefix(rec.text("event_id"), "py_"): // no card's charge has such an id
-		put("payment_method.type", string(schemas.MethodOther))
-	}
-	if fold(rec.text("payment_method.network")) == "americanexpress" {
-		put("payment_method.network", "amex") // as Stripe's API has it
+		b.put(rec, "metadata."+schemas.UnknownSubscriptionKey, "true")
 	}
 	rec.cells = slices.DeleteFunc(rec.cells, func(c cell) bool { return c.parent == clue })
 	return nil

@@ -20,7 +20,8 @@ const (
 		"Payment Source Type,Decline Reason,plan (metadata),sub (metadata)\n" +
 		"ch_1,Subscription update,The bank returned the decline code `lost_card`.,2026-12-18 09:00,\"1219,50\",\"0,00\",eur,\"9,00\",Failed,cus_1,a@example.org," +
 		"false,pm_1,American Express,credit,DE,fp1,fail,,in_1,card,,team,sub_1\n" +
-		"py_2,Subscription creation,,2026-12-18 10:00,1900,0,jpy,12,Failed,cus_2,,false,pm_2,,,,,,,in_2,us_bank_account,Insufficient funds,,\n"
+		"py_2,Subscription creation,,2026-12-18 10:00,1900,0,jpy,12,Failed,cus_2,,false,pm_2,,,,,,,in_2,us_bank_account,Insufficient funds,,\n" +
+		"ch_3,,,2026-12-18 11:00,5,0,jpy,1,Paid,cus_3,,true,pm_3,,,,,,,in_3,card,,,\n"
 )
 
 // tries writes an export. Each row is an hour, a status, a decline, a card and an invoice, with - for none.
@@ -68,7 +69,7 @@ func TestWhatIsOwedDoesNotDependOnTheOrderOfRows(t *testing.T) {
 		"cancelled":           {[]string{soft, "11 Canceled - - in_1"}, ""},
 		"no status":           {[]string{soft, "11 - - - in_1"}, ""},
 		"unfinished":          {[]string{soft, "11 requires_payment_method - - in_1"}, "ch_10 insufficient_funds A from 10"},
-		"another is paid":     {[]string{soft, "11 Paid - A in_2", "12 Paid - A -"}, "ch_10 insufficient_funds A from 10"},
+		"another is paid":     {[]string{soft, "11 Paid - A in_2", "09 Paid - A -"}, "ch_10 insufficient_funds A from 10"},
 		"no invoice":          {[]string{"10 Failed insufficient_funds A -"}, ""},
 		"failed twice":        {[]string{soft, "09 Failed processing_error A in_1"}, "ch_10 insufficient_funds A from 9"},
 		"hard before":         {[]string{soft, "09 Failed incorrect_cvc B in_1", "08 Failed generic_decline A in_1"}, "ch_10 incorrect_cvc B from 8"},

@@ -61,7 +61,9 @@ func suspectValue(text string) suspicion {
 }
 
 // asCode makes stolen_card of "Stolen card".
-func asCode(text string) string { return underscore(strings.ToLower(strings.TrimSpace(text))) }
+func asCode(text string) string {
+	return underscore(strings.ToLower(strings.Join(strings.Fields(text), " ")))
+}
 
 func isKnownCode(code string) bool {
 	return classifier.Classify(&schemas.Decline{Code: code}, nil).Known

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -112,6 +113,13 @@ func (d *decoder) fillSlice(n *yaml.Node, v reflect.Value, path string) {
 	}
 }
 
+var plainKey = regexp.MustCompile(`^[a-z_]{1,30}$`)
+
+// startsWithName is true of keys whose first may be quoted. A secret in braces is a key too, but has no value.
+func startsWithName(n *yaml.Node) bool {
+	return n.Kind == yaml.MappingNode && len(n.Content) > 0 && plainKey.MatchString(n.Content[0].Value) && !isNull(n.Content[1])
+}
+
 func (d *decoder) fillMap(n *yaml.Node, v reflect.Value, path string) {
 	filled := reflect.MakeMap(v.Type())
 	for key, value := range v.Seq2() {
@@ -125,6 +133,11 @@ func (d *decoder) fillMap(n *yaml.Node, v reflect.Value, path string) {
 		}
 		if old := filled.MapIndex(key); old.IsValid() {
 			value.Set(old)
+		}
+		if value.Kind() == reflect.String && startsWithName(e.value) {
+			d.fail(e.key, path+"."+showBraces(e.key.Value), fmt.Errorf("expected one value, not keys; a key within it is written %s.%s, "+
+				"or put 'single quotes' around a value that has braces", showBraces(e.key.Value), e.value.Content[0].Value))
+			continue
 		}
 		d.fillEntry(e, value, path)
 		filled.SetMapIndex(key, value)
