@@ -41,23 +41,42 @@ type visit struct {
 	options doctor.Options
 	*doctor.Report
 	text string
+	// awaited is set by hurried.
+	awaited []string
 }
 
+// patience is a time limit that no healthy answer reaches, however slow the machine.
+const patience = 2 * time.Minute
+
 func newVisit(t *testing.T) *visit {
-	return &visit{t: t, dir: t.TempDir(), options: doctor.Options{Getenv: os.LookupEnv, Sample: 1000, Timeout: 20 * time.Second}}
+	return &visit{t: t, dir: t.TempDir(), options: doctor.Options{Getenv: os.LookupEnv, Sample: 1000, Timeout: patience}}
 }
 
 func (v *visit) dataDir() string { return filepath.Join(v.dir, "data") }
+
+// hurried is for a set-up in which one wait must run out and the others must not. No one limit suits every machine, so
+// examine starts with a short one, and lengthens it until the report has these phrases and the right number of faults.
+func (v *visit) hurried(phrases ...string) *visit {
+	v.options.Timeout, v.awaited = 250*time.Millisecond, phrases
+	return v
+}
 
 // examine adds a data folder to the configuration, and checks the number of faults.
 func (v *visit) examine(faults int, format string, args ...any) *visit {
 	v.t.Helper()
 	path := filepath.Join(v.dir, "recoup.yaml")
 	must(v.t, os.WriteFile(path, []byte(fmt.Sprintf(format, args...)+"\ndata_dir: "+v.dataDir()), 0o600))
-	v.Report = doctor.Examine(v.t.Context(), path, v.options)
-	var text bytes.Buffer
-	must(v.t, v.WriteText(&text))
-	if v.text = text.String(); v.Faults != faults {
+	for ; ; v.options.Timeout *= 4 {
+		v.Report = doctor.Examine(v.t.Context(), path, v.options)
+		var text bytes.Buffer
+		must(v.t, v.WriteText(&text))
+		v.text = text.String()
+		lacks := slices.ContainsFunc(v.awaited, func(p string) bool { return !strings.Contains(fmt.Sprint(v.Findings), p) })
+		if v.awaited == nil || v.Faults == faults && !lacks || v.options.Timeout > patience/2 {
+			break
+		}
+	}
+	if v.Faults != faults {
 		v.t.Fatalf("want %d faults:\n%s", faults, v.text)
 	}
 	for _, f := range v.Findings {

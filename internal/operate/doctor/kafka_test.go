@@ -35,7 +35,9 @@ func TestAListenerThatDoesNotMatchTheSettings(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			v := newVisit(t)
-			v.options.Timeout = 2 * time.Second
+			if name == "a needless TLS" { // the broker never answers, so no limit is too short
+				v.options.Timeout = 200 * time.Millisecond
+			}
 			v.examine(1, "kafka: {brokers: [%s], %s}", c.address, c.settings).finds(doctor.Fault, c.address, c.fix).neverSays("hush")
 		})
 	}
@@ -55,16 +57,13 @@ func TestAWrongAdvertisedListener(t *testing.T) {
 		}
 		return resp, nil, true
 	})
-	v := newVisit(t)
-	v.options.Timeout = 2 * time.Second
-	v.examine(2, "kafka: {brokers: [%s]}", cluster.ListenAddrs()[0]).
+	newVisit(t).hurried("another cluster").examine(2, "kafka: {brokers: [%s]}", cluster.ListenAddrs()[0]).
 		finds(doctor.Fault, "broker 1 is advertised as "+hole.String(), "advertised.listeners").finds(doctor.Fault, "broker 2", "another cluster")
 }
 
 func TestOneDeadAddressAmongOthersOnlyWarns(t *testing.T) {
 	t.Parallel()
-	v, hole := newVisit(t), silent(t)
-	v.options.Timeout = 2 * time.Second
+	v, hole := newVisit(t).hurried("reached 3 of 3 brokers"), silent(t)
 	v.examine(0, "kafka: {brokers: [%s, %s]}", hole, testkit.Fake(t, kfake.NumBrokers(3)).ListenAddrs()[0]).
 		finds(doctor.Warning, hole.String()).finds(doctor.OK, "reached 3 of 3 brokers")
 }
@@ -92,8 +91,7 @@ func TestAClusterThatCannotKeepTransactions(t *testing.T) {
 		}
 		return resp, nil, req.CoordinatorType == 1
 	})
-	v := newVisit(t)
-	v.options.Timeout = time.Second
+	v := newVisit(t).hurried("transaction.state.log")
 	v.examine(1, "kafka: {brokers: [%s]}", cluster.ListenAddrs()[0]).finds(doctor.Fault, "transaction.state.log.replication.factor")
 }
 

@@ -140,6 +140,10 @@ func (r reader) decode(ctx context.Context, sample *Sample, records []*kgo.Recor
 			own = kind
 		}
 	}
+	var rules []mapping.Rule
+	if i := slices.IndexFunc(r.file.Sources, func(source mapping.Source) bool { return source.Topic == sample.Topic }); i >= 0 {
+		rules = r.file.Sources[i].Map
+	}
 	// It has a time limit of its own, so that what was read in time is still shown.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*r.Timeout)
 	defer cancel()
@@ -157,6 +161,8 @@ func (r reader) decode(ctx context.Context, sample *Sample, records []*kgo.Recor
 			return err
 		} else if errors.Is(err, mapping.ErrNoRule) {
 			sample.hints.add(envelope.Open(ctx, r.codec, record))
+		} else if err == nil && e.rule < len(rules) {
+			sample.noteUnread(e.rule, rules[e.rule], envelope.Open(ctx, r.codec, record))
 		}
 		sample.add(e, err)
 	}

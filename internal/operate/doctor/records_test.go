@@ -115,7 +115,7 @@ func TestMappingsThatLookWrong(t *testing.T) {
 	for want, values := range map[string][]string{
 		"no decline code in 1 of 1":             {failure(1, "insufficient_funds", "")},
 		"E42 (2)":                               {failure(1, "insufficient_funds", "E42"), failure(2, "insufficient_funds", "E42"), failure(3)},
-		"event_id of a different event":         {failure(1), failure(2, "declined-2", "declined-1")},
+		"event_id of an earlier one":            {failure(1), failure(2, "declined-2", "declined-1")},
 		"such as in_1, and payment.succeeded":   {failure(1), payment(1, "in_1", "ch_1")},
 		"such as cus_1, and payment.succeeded":  {failure(1), payment(2, "cus_2", "77")},
 		"name their customers differently":      {failure(1), payment(1, "cus_1", "cus_9")},

@@ -32,6 +32,7 @@ type Sample struct {
 	events []event
 	bad    []badRecord
 	hints  hints
+	unread []unreadField
 }
 
 // RuleCount is how many events a source's rule made.

@@ -25,6 +25,7 @@ func (m *Sample) suspect(s *section, policies *policy.Set, now time.Time) {
 			count(len(misses[miss]), "event"), miss, place(misses[miss][0].record), miss.Advice()), "correct the mapping or the producer")
 	}
 	m.suspectDeclines(s, policies)
+	m.suspectUnread(s)
 	m.suspectEventIDs(s)
 	for i := range m.Rules {
 		m.suspectTimes(s, i)
@@ -71,8 +72,9 @@ func (m *Sample) suspectEventIDs(s *section) {
 		}
 	}
 	if clashes > 0 {
-		s.add(Warning, fmt.Sprintf("%s had the event_id of a different event, and may be taken for a repeat", count(clashes, "event")),
-			"fill event_id with the id of the event, and not that of its invoice, customer or row", example...)
+		s.add(Warning, fmt.Sprintf("%s had the event_id of an earlier one that says something else, and may be taken for a repeat", count(clashes, "event")),
+			"if these are two happenings, fill event_id with an id that tells them apart, and not that of the invoice, customer or row; "+
+				"if a change event only repeats a row that was edited, nothing need change, since recoup still heeds a lower amount or a hard decline in it", example...)
 	}
 }
 
