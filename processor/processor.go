@@ -147,7 +147,7 @@ func (p *Processor) runPipeline(ctx context.Context, s *supervisor, client *kgo.
 		}
 	})
 	group.Go(func() {
-		if p.awaitOtherSources(ctx) == nil {
+		if p.readsInputs() && p.awaitOtherSources(ctx) == nil {
 			p.cfg.Log.Error("stopping the stages", "cause", errOtherSources)
 			stop()
 		}

@@ -179,7 +179,7 @@ func (r *restoration) rewind(ctx context.Context) error {
 			return err
 		}
 	}
-	return meta.Put(ctx, r.meta(), meta.SourcesReadKey, "")
+	return errors.Join(meta.Put(ctx, r.meta(), meta.SourcesReadKey, ""), forgetKnown(ctx, r.meta(), r.cfg.Clock.Now()))
 }
 
 // place puts a group at the start of the partitions that it is to read again. Where its offset of another has expired, it

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"crypto/sha256"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -96,18 +96,18 @@ func (p *Processor) agreeHandover(ctx context.Context, env stage.Env) (h chain.H
 	if !m.Shadow || !first && m.fixed(now.Add(-2*notice)) {
 		at, _ = p.cfg.Kafka.startAt() // New has checked it
 	}
-	if m.Shadow && first || !m.fixed(now) {
-		err = p.noteKnown(ctx, env, now)
+	if !m.fixed(now) {
+		if m, err = p.planGoingLive(ctx, env, m, now); err != nil {
+			return h, at, err
+		}
 	}
-	if err == nil && !m.fixed(now) {
-		m, err = p.planGoingLive(ctx, env, m, now)
-	}
-	if err != nil {
-		return h, at, err
-	} else if err := p.contradicts(m, now); err != nil {
+	if err := p.contradicts(m, now); err != nil {
 		return h, at, refusal{err}
 	} else if !m.Shadow {
 		return h, at, nil
+	}
+	if err := p.noteKnown(ctx, env, at != bookmarks.StartAt{}); err != nil {
+		return h, at, err
 	}
 	if h, err = readHandover(ctx, env, m); err == nil {
 		p.announceHandover(h, now)
@@ -129,6 +129,10 @@ func (p *Processor) recordBeginning(ctx context.Context, env stage.Env, now time
 func (p *Processor) planGoingLive(ctx context.Context, env stage.Env, m mode, now time.Time) (mode, error) {
 	var liveAt time.Time
 	if !p.policies.Shadow() {
+		if !p.cfg.Policy.Enabled {
+			return m, refusal{errors.New("policy.shadow: this deployment is in shadow mode, and going live cannot be undone; " +
+				"put shadow: true back, or set policy.enabled: true to go live")}
+		}
 		if liveAt = cmp.Or(p.policies.LiveFrom(), m.LiveAt, now); liveAt.Before(now) {
 			return m, refusal{fmt.Errorf("policy.live_from: %s has passed, and the failures since have been left to the old system; "+
 				"choose a time to come, or remove the key to go live at once", stamp(liveAt))}
@@ -158,43 +162,46 @@ func (p *Processor) contradicts(m mode, now time.Time) error {
 	return nil
 }
 
-// noteKnown records how far back the failures go of each topic that is new, or whose rules now match other records.
-func (p *Processor) noteKnown(ctx context.Context, env stage.Env, now time.Time) error {
+// noteKnown records how far back the failures go of each topic that is new, or whose rules now find other ones.
+// passesOver says that kafka.start_at leaves out a new topic's old failures.
+func (p *Processor) noteKnown(ctx context.Context, env stage.Env, passesOver bool) error {
 	conditions := map[string]string{env.Names.Input(schemas.KindPaymentFailed): ""}
 	if env.HasInputs {
 		conditions[env.Names.Of(topics.Inputs)] = ""
 	}
-	for _, source := range p.cfg.Sources {
-		for _, rule := range source.Map {
-			if rule.Kind == schemas.KindPaymentFailed {
-				conditions[source.Topic] = fmt.Sprintf("%.8x", sha256.Sum256([]byte(conditions[source.Topic]+rule.When)))
-			}
-		}
-		conditions[source.Topic] = cmp.Or(conditions[source.Topic], noFailures)
+	for _, topic := range env.Sources.Topics() {
+		conditions[topic] = cmp.Or(env.Sources.FailureDigest(topic), noFailures)
 	}
 	recorded, err := meta.List[known](ctx, env.Meta, knownPrefix)
+	if err != nil {
+		return err
+	}
 	var entries []meta.Entry
 	for topic, digest := range conditions {
 		old, found := recorded[knownPrefix+topic]
 		k := known{Conditions: digest}
 		switch {
-		case err != nil, found && old.Conditions == digest:
+		case found && old.Conditions == digest:
 			continue
-		case found:
-			k.From, k.Cut = now, true // what was passed over is not read again
+		case found, passesOver && digest != "" && digest != noFailures:
+			k.From, k.Cut = env.Clock.Now().UTC().Truncate(time.Millisecond), true // what was passed over is not read again
 		case digest != noFailures:
-			k.From, k.Cut, err = bookmarks.WholeFrom(ctx, env, topic)
+			if k.From, k.Cut, err = bookmarks.WholeFrom(ctx, env, topic); err != nil {
+				return err
+			}
 		}
 		entries = append(entries, meta.Entry{Key: knownPrefix + topic, Value: k})
-	}
-	if err != nil {
-		return err
 	}
 	return meta.PutAll(ctx, env.Meta, entries...)
 }
 
 // noFailures stands for the conditions of a source that has no rule for them.
 const noFailures = "none"
+
+// forgetKnown is for state that is lost, and with it the list of the old system's invoices.
+func forgetKnown(ctx context.Context, t meta.Topic, now time.Time) error {
+	return meta.Put(ctx, t, knownPrefix+topics.State, known{From: now.UTC(), Cut: true})
+}
 
 func readHandover(ctx context.Context, env stage.Env, m mode) (chain.Handover, error) {
 	recorded, err := meta.List[known](ctx, env.Meta, knownPrefix)
@@ -204,7 +211,10 @@ func readHandover(ctx context.Context, env stage.Env, m mode) (chain.Handover, e
 			h.KnownFrom = k.From
 		}
 	}
-	h.KnownFrom = cmp.Or(h.KnownFrom, m.At)
+	// The old system took no invoice that first failed after going live, so what was missed since then does not matter.
+	if h.KnownFrom = cmp.Or(h.KnownFrom, m.At); !m.LiveAt.IsZero() && m.LiveAt.Before(h.KnownFrom) {
+		h.KnownFrom = m.LiveAt
+	}
 	return h, err
 }
 
@@ -218,9 +228,15 @@ func (p *Processor) announceHandover(h chain.Handover, now time.Time) {
 	default:
 		log.Info("live after shadow mode; invoices that failed earlier stay the old system's", "live_from", stamp(h.LiveAt))
 	}
-	if until := h.DoubtsUntil(); !h.LiveAt.IsZero() && until.After(now) && until.After(h.LiveAt) {
+	until := h.SureFrom()
+	switch {
+	case h.LiveAt.IsZero() || !until.After(now) || !until.After(h.LiveAt):
+	case h.Cut:
 		log.Warn("shadow mode has not seen enough to tell a new invoice from one that the old system retries, "+
 			"so for a while a failure with no invoice_created_at is held; see docs/guides/shadow.md", "until", stamp(until))
+	default:
+		log.Warn("shadow mode has seen under 14 days of failures; if the old system retries invoices from before your topics began, "+
+			"give their failures collected_by or invoice_created_at, or recoup charges them too", "failures_known_from", stamp(h.KnownFrom))
 	}
 }
 

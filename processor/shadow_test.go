@@ -3,6 +3,7 @@ package processor_test
 import (
 	"context"
 	"io"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -10,6 +11,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/recoup/recoup/internal/lab/testkit"
 	"github.com/recoup/recoup/internal/lab/testkit/mailbox"
@@ -254,4 +257,77 @@ func TestStartAtCountsAgainForASourceThatIsAddedAfterGoingLive(t *testing.T) {
 	s.AwaitApplied()
 	s.Await("2", schemas.RecoveryStarted)
 	wantHistory(s.Rig, "1")
+}
+
+// goLive ends a run in shadow mode, and starts a live one an hour later.
+func goLive(r *rig.Rig, shadow *rig.Process) *rig.Process {
+	r.AwaitApplied()
+	shadow.Stop()
+	r.Clock.Advance(time.Hour)
+	r.Config.Policy.Shadow = false
+	return r.Run()
+}
+
+func TestOtherChangesOfRulesShowThatFailuresWereMissed(t *testing.T) {
+	t.Parallel()
+	wrongID, greedy := declinedRule, shopRule("", schemas.KindSubscriptionResumed)
+	wrongID.Fields = maps.Clone(wrongID.Fields)
+	wrongID.Fields["invoice_id"], greedy.When = "value.id", `value.who == "a"`
+	for name, before := range map[string][]processor.SourceRule{"a wrong id": {wrongID}, "an earlier rule": {greedy, declinedRule}} {
+		t.Run(name+" is corrected after going live", func(t *testing.T) {
+			t.Parallel()
+			s := newShop(t)
+			s.use(before...)
+			s.Config.Policy.Shadow = true
+			shadow := s.Run()
+			s.say("declined", "a")
+			s.AwaitConsumed("recoup.intake", "shop")
+			goLive(s.Rig, shadow).Stop()
+			s.Clock.Advance(time.Hour)
+			s.use(declinedRule)
+			s.Run()
+			s.say("declined", "a")
+			s.Await("a", schemas.RecoveryHeld)
+		})
+	}
+}
+
+func TestLostStateHoldsWhatMayBeTheOldSystems(t *testing.T) {
+	t.Parallel()
+	r := rig.New(t)
+	r.Config.Policy.Shadow = true
+	shadow := r.Run()
+	r.Fail(r.Failure("a", "succeeded"))
+	goLive(r, shadow).Stop()
+	deleteTopic(r, topics.State)
+	r.Must(restore(r, true))
+	r.Run()
+	r.Fail(r.Failure("a", "succeeded"))
+	r.Await("a", schemas.RecoveryHeld)
+}
+
+func TestAFailureThatWasParkedInShadowModeStaysTheOldSystems(t *testing.T) {
+	t.Parallel()
+	r := rig.New(t)
+	r.Config.Policy.Shadow = true
+	shadow := r.Run()
+	r.Produce(&kgo.Record{Topic: r.Name("payment.failed"), Value: []byte(`{"invoice_id":"in_a"}`)})
+	goLive(r, shadow)
+	r.Fail(r.Failure("a", "succeeded"), r.Failure("b", "succeeded"))
+	r.AwaitCount(schemas.RecoveryStarted, 2)
+	r.Clock.Advance(12 * time.Hour)
+	r.Await("b", schemas.RecoveryRecovered)
+	r.Await("a", schemas.RecoveryAttemptSkipped)
+	wantCharges(r, "a", 0)
+}
+
+func TestGoingLiveNeedsRetriesToBeEnabled(t *testing.T) {
+	t.Parallel()
+	r := rig.New(t)
+	r.Config.Policy.Shadow, r.Config.Policy.Enabled = true, false
+	r.Run(processor.Intake).Stop()
+	r.Config.Policy.Shadow = false
+	wantRefusal(r, "set policy.enabled: true to go live")
+	r.Config.Policy.Shadow = true
+	r.Run(processor.Intake)
 }

@@ -1,14 +1,19 @@
 package processor_test
 
 import (
+	"context"
+	"errors"
 	"fmt"
+	"net"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/internal/lab/testkit"
 	"github.com/recoup/recoup/internal/lab/testkit/rig"
 	"github.com/recoup/recoup/internal/record/deadletter"
@@ -246,5 +251,89 @@ func TestASourceMustExistAndBeTheUsers(t *testing.T) {
 		if err := processor.Run(t.Context(), s.Config); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v", topic, err)
 		}
+	}
+}
+
+func TestDroppingARuleForCancellationsPausesCharging(t *testing.T) {
+	t.Parallel()
+	s := newShop(t)
+	first := s.Run()
+	s.say("declined", "a")
+	s.Await("a", schemas.RecoveryStarted)
+	s.Config.Sources = nil
+	s.Run(processor.Buckets).Stop()
+	if inForce, _, err := meta.Get[string](t.Context(), s.meta(), meta.SourcesKey); err != nil || inForce == "" {
+		t.Errorf("a process that reads no input has taken the sources away: %v", err)
+	}
+	first.Stop()
+	s.say("left", "a")
+	s.Clock.Advance(13 * time.Hour)
+	p := s.Run()
+	testkit.Eventually(t, "the pause", func() bool { return p.Metric("recoup_paused") == 1 })
+	s.wantNoCharge("a")
+}
+
+func (s *shop) meta() meta.Topic {
+	return meta.Topic{Options: s.Config.Kafka.ClientOptions(), Names: s.Config.Kafka.Names()}
+}
+
+func TestAProcessThatCannotLearnOfNewRulesPassesNothingOver(t *testing.T) {
+	t.Parallel()
+	s := newShop(t)
+	s.use(declinedRule)
+	var refuse atomic.Bool
+	plain := s.Config.Kafka.Options
+	s.Config.Kafka.Options = append(slices.Clip(plain), kgo.Dialer(func(ctx context.Context, network, address string) (net.Conn, error) {
+		if refuse.Load() {
+			return nil, errors.New("too many connections")
+		}
+		return new(net.Dialer).DialContext(ctx, network, address)
+	}))
+	s.Run(processor.Intake)
+	who := []string{"a", "b", "c", "d", "e", "f"}
+	s.say("declined", who...)
+	s.AwaitConsumed(wire.IntakeGroup, "shop")
+	before, _, err := meta.Get[string](t.Context(), s.meta(), meta.SourcesReadKey)
+	s.Must(err)
+
+	refuse.Store(true)
+	s.Config.Kafka.Options = plain
+	s.use(declinedRule, leftRule)
+	s.Run()
+	testkit.Eventually(t, "the history to be read", func() bool {
+		read, _, err := meta.Get[string](t.Context(), s.meta(), meta.SourcesReadKey)
+		return err == nil && read != before
+	})
+	s.say("left", who...)
+	time.Sleep(time.Second) // for the old process to pass them over, if it can
+	refuse.Store(false)
+	s.AwaitCount(schemas.RecoveryStopped, len(who))
+}
+
+func TestACancellationWithNoIDThatMapsCallsAnOperator(t *testing.T) {
+	t.Parallel()
+	s := newShop(t)
+	s.use(shopRule("left", schemas.KindSubscriptionCancelled, "customer_id", `"cus_" + value.customer_id`, "subscription_id", `"sub_" + value.subscription_id`))
+	p := s.Run(processor.Intake)
+	s.Produce(&kgo.Record{Topic: s.topic, Value: []byte(`{"name":"left","id":1,"ts":1798761600,"customer_id":7,"subscription_id":7}`)})
+	testkit.Eventually(t, "the alarm", func() bool { return p.Metric("recoup_unplaced_dead_letters_total") == 1 })
+}
+
+func TestTheHistoryOfACompactedSourceIsHeld(t *testing.T) {
+	t.Parallel()
+	s := newShop(t)
+	s.topic += ".compacted"
+	testkit.Must(s.Admin.CreateTopic(t.Context(), 1, 1, map[string]*string{"cleanup.policy": new("compact")}, s.topic))
+	s.use(declinedRule, leftRule)
+	s.say("declined", "before")
+	s.Clock.Advance(time.Minute)
+	p := s.Run()
+	s.say("declined", "after")
+	s.Clock.Advance(13 * time.Hour)
+	s.Await("before", schemas.RecoveryHeld)
+	s.Await("after", schemas.RecoveryRecovered)
+	s.wantNoCharge("before")
+	if problems := testkit.Must(p.CheckTopics(t.Context())); !strings.Contains(fmt.Sprint(problems), "is compacted") {
+		t.Errorf("no warning in %v", problems)
 	}
 }

@@ -73,10 +73,12 @@ func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err 
 		return pl, err
 	}
 
-	if err := p.claimSources(ctx); err != nil {
-		return pl, err
-	}
-	handover, startAt, err := p.agreeHandover(ctx, env)
+	var handover chain.Handover
+	var startAt bookmarks.StartAt
+	err = p.claimSources(ctx, func() (err error) {
+		handover, startAt, err = p.agreeHandover(ctx, env)
+		return err
+	})
 	if err != nil {
 		return pl, err
 	}
@@ -89,7 +91,7 @@ func (p *Processor) build(ctx context.Context, env stage.Env) (pl pipeline, err 
 	machine := chain.New(p.policies, cfg.Limits.Timeout).After(handover)
 	ahead := lookout.New(env, machine, cfg.Kafka.IgnoreOpenTransactions)
 	if cfg.has(Intake) {
-		history := intake.NewHistory(env, pl.book, p.contactSink(env))
+		history := intake.NewHistory(env, pl.book, handover, p.contactSink(env))
 		pl.add("reader of the history", history)
 		pl.add("intake", intake.New(guarded, history, ahead.CatchingUp))
 	}

@@ -94,6 +94,11 @@ func (p *Processor) checkTopics(ctx context.Context, admin *kadm.Client) (f find
 	if f.problems, err = topics.Check(ctx, admin, specs); err != nil {
 		return f, err
 	}
+	compacted, err := p.checkSources(ctx, admin, existing)
+	if err != nil {
+		return f, err
+	}
+	f.problems = append(f.problems, compacted...)
 	err = names.FindInputs(ctx, admin, kadm.OpRead)
 	if unusable, ok := errors.AsType[*topics.UnusableError](err); ok {
 		f.problems = append(f.problems, topics.Problem{Topic: unusable.Topic, Optional: true, Text: unusable.Text +

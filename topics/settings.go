@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
@@ -89,6 +90,8 @@ type Limits struct {
 	Tombstones time.Duration
 	// MessageBytes is the largest batch that it accepts.
 	MessageBytes int
+	// Compacted says that it keeps only the latest record of a key.
+	Compacted bool
 }
 
 // ReadLimits returns a topic's limits. It makes a cautious guess at those that the cluster does not show.
@@ -101,5 +104,6 @@ func ReadLimits(ctx context.Context, admin *kadm.Client, topic string) (Limits, 
 	if size := values.number("max.message.bytes"); size > 0 {
 		limits.MessageBytes = int(size)
 	}
+	limits.Compacted = strings.Contains(values["cleanup.policy"], "compact")
 	return limits, err
 }

@@ -160,7 +160,7 @@ func (a *app) redrive(ctx context.Context, c *cluster, ids []string) error {
 			fault = fmt.Errorf("%s is not an input topic", l.Topic)
 		case l.Truncated:
 			fault = errors.New("it was too large to keep whole")
-		case slices.Contains(mappings.Topics(), l.Topic):
+		case mappings.Has(l.Topic):
 			record, fault = mapped(ctx, c, mappings, reader, l.Original)
 		case l.Topic != c.names.Input(kind):
 			fault = fmt.Errorf("%s is no longer a source or an input topic", l.Topic)
@@ -175,7 +175,7 @@ func (a *app) redrive(ctx context.Context, c *cluster, ids []string) error {
 			fmt.Fprintf(a.Err, "%s is left: %v\n", l.ID, fault)
 			return nil
 		}
-		if err := c.client.ProduceSync(ctx, record).FirstErr(); err != nil {
+		if err := c.client.ProduceSync(ctx, l.Redriven(record)).FirstErr(); err != nil {
 			return fmt.Errorf("send %s to %s: %w", l.ID, record.Topic, err)
 		}
 		sent++

@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
@@ -53,7 +52,7 @@ func (a *app) tail(ctx context.Context, c *cluster, name string, follow bool) er
 		return fmt.Errorf("list the topics: %w", err)
 	}
 	topic, mappings := c.names.Of(name), c.file.Mappings()
-	if slices.Contains(mappings.Topics(), name) {
+	if mappings.Has(name) {
 		topic = name
 	} else if !existing.Has(topic) && strings.HasPrefix(name, c.names.Prefix) && existing.Has(name) {
 		topic = name
@@ -102,7 +101,7 @@ type unreadable struct {
 
 // topicKind is inputKind for a record's topic, which may be a source that has the plain name of one of recoup's.
 func topicKind(names topics.Names, mappings mapping.Set, topic string) (schemas.Kind, bool) {
-	if slices.Contains(mappings.Topics(), topic) {
+	if mappings.Has(topic) {
 		return "", true
 	}
 	return inputKind(names, topic)

@@ -3,6 +3,7 @@ package chain
 import (
 	"cmp"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/recoup/recoup/processor/policy"
@@ -14,6 +15,9 @@ func (s *step) emit(inv *invoice, kind schemas.EventType, reason schemas.Reason,
 	e := s.emitAbout(inv, inv.Failure, kind, reason, why)
 	e.FirstCode, e.FirstCategory = orZero(inv.Failure.Decline).Code, inv.FirstCategory
 	e.Amount, e.AttemptsMade, e.StoppedAs, e.CollectedBy = inv.Amount, inv.Made, inv.StoppedAs, inv.CollectedBy
+	if e.Shadow() { // the producer's name for its collector must not silence a real chain
+		e.CollectedBy = strings.Replace(e.CollectedBy, ":", " ", 1)
+	}
 	describeMethod(e, inv.method())
 	s.effects.Traceparent = cmp.Or(s.effects.Traceparent, inv.Traceparent)
 	return e

@@ -26,12 +26,12 @@ type Handover struct {
 	Cut       bool
 }
 
-// DoubtsUntil is the time until which a failure that does not date its invoice may be a retry of one that recoup never saw.
-func (h Handover) DoubtsUntil() (until time.Time) {
-	if h.Cut {
-		until = h.KnownFrom.Add(longestGap)
-	}
-	return until
+// SureFrom is the time until which a failure that does not date its invoice may be a retry of one from before KnownFrom.
+func (h Handover) SureFrom() time.Time { return h.KnownFrom.Add(longestGap) }
+
+// Precedes reports whether a time is before going live.
+func (h Handover) Precedes(at time.Time) bool {
+	return h.Shadow && (h.LiveAt.IsZero() || at.Before(h.LiveAt))
 }
 
 // After returns a machine that goes by h, whatever the policies say of shadow mode.
@@ -43,8 +43,9 @@ func (m *Machine) After(h Handover) *Machine {
 
 // beforeLive reports whether a failure is the present system's. One with no time is as old as the news of it.
 func (s *step) beforeLive(at time.Time) bool {
-	h := s.handover
-	return h.Shadow && (h.LiveAt.IsZero() || cmp.Or(at, s.now).Before(h.LiveAt) || s.now.Add(skew).Before(h.LiveAt))
+	h, at := s.handover, cmp.Or(at, s.now)
+	// Once live, a failure that is too old for any system to retry is more likely to be misdated.
+	return h.Precedes(s.now.Add(skew)) || h.Precedes(at) && !at.Before(s.now.Add(-memory))
 }
 
 // leave gives an invoice to the present system for ever.
@@ -74,7 +75,7 @@ func (s *step) checkOrigin(inv *invoice, f *schemas.PaymentFailed) {
 	h := s.handover
 	created := cmp.Or(f.InvoiceCreatedAt, f.OccurredAt)
 	undated := created.Equal(f.OccurredAt) // which is the default
-	unknown := created.Before(h.KnownFrom) || undated && inv.Failure == nil && created.Before(h.DoubtsUntil())
+	unknown := created.Before(h.KnownFrom) || h.Cut && undated && inv.Failure == nil && created.Before(h.SureFrom())
 	if h.Shadow && unknown && f.CollectedBy == "" && inv.CollectedBy == "" {
 		s.doubt(inv, hold{Reason: schemas.ReasonMissingHistory, Kind: schemas.KindPaymentFailed, At: h.KnownFrom})
 	}

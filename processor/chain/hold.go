@@ -20,7 +20,7 @@ func (s *step) review(inv *invoice, note string) {
 	for _, h := range causes {
 		if !slices.Contains(inv.Held, h.Reason) {
 			inv.Held = append(inv.Held, h.Reason)
-			s.emit(inv, schemas.RecoveryHeld, h.Reason, h.explanation())
+			s.emit(inv, schemas.RecoveryHeld, h.Reason, h.explanation(s.handover))
 		}
 	}
 	if note == "" {
@@ -196,7 +196,7 @@ func (h hold) cause() string {
 		if h.Kind == schemas.KindPaymentFailed {
 			return "Shadow mode saw no failures from before " + stamp(h.At) + ", and the invoice may be older, so the old system may be retrying it."
 		}
-		return "Retention had deleted closing events from before " + h.At.UTC().Format(time.RFC3339) +
+		return "Retention or compaction had deleted closing events from before " + h.At.UTC().Format(time.RFC3339) +
 			" when recoup first started, so the invoice may have been paid, voided or cancelled."
 	case schemas.ReasonReturnInDoubt:
 		return "A payment is reported as returned, but it is not certain that the one which settled the invoice was."
@@ -207,7 +207,7 @@ func (h hold) cause() string {
 	return "The events disagree on what is owed."
 }
 
-func (h hold) explanation() string {
+func (h hold) explanation(handover Handover) string {
 	next := "Check what is owed, and then release the invoice or stop it."
 	switch {
 	case h.Reason == schemas.ReasonPaused:
@@ -216,6 +216,9 @@ func (h hold) explanation() string {
 		next = "If it is, stop the invoice. Otherwise release it."
 	case h.Reason == schemas.ReasonParkedEvent:
 		next = "Send the corrected event, and then release the invoice if it is still held."
+	case h.Reason == schemas.ReasonDuplicateInvoice && handover.Shadow:
+		next = "If they are two invoices, release both. If they are one, and either failed in shadow mode, it is the old system's, so stop this one. " +
+			"Otherwise stop one, and release the other only if neither has been charged."
 	case h.Reason == schemas.ReasonDuplicateInvoice:
 		next = "If they are two invoices, release both. If they are one, stop one, and release the other only if neither has been charged."
 	case h.Reason == schemas.ReasonSharedInvoice, h.Reason == schemas.ReasonAmountInDoubt && h.Source == "":

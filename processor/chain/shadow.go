@@ -281,29 +281,41 @@ func (s *step) shadowStop(inv *invoice, f *schemas.PaymentFailed) (stop moment) 
 	}
 	consider(inv.voidedAt(), schemas.ReasonVoided, "The invoice was voided.")
 	consider(s.cancelledAt(inv, f), schemas.ReasonCancelled, "The subscription was cancelled.")
-	if inv.missingHistory() == nil {
+	if s.outcomeInDoubt(inv, f) == nil {
 		consider(f.OccurredAt.Add(observedFor), schemas.ReasonExhausted, "The present system has not collected the invoice in 60 days.")
 	}
 	return stop
 }
 
-func (inv *invoice) missingHistory() *hold {
-	if i := slices.IndexFunc(inv.Doubts, func(h hold) bool { return h.Reason == schemas.ReasonMissingHistory && h.Kind == "" }); i >= 0 {
-		return &inv.Doubts[i]
+// outcomeInDoubt finds a reason to think that the invoice's end was deleted, parked or filed under another customer.
+func (s *step) outcomeInDoubt(inv *invoice, f *schemas.PaymentFailed) *hold {
+	doubts := slices.Concat(inv.Doubts, s.open(Key{Customer: f.CustomerID, Kind: KindCustomer}).Customer.Doubts)
+	if f.SubscriptionID != "" {
+		doubts = append(doubts, s.subscription(f.CustomerID, f.SubscriptionID).Doubts...)
+	}
+	for _, h := range doubts {
+		switch h.Kind {
+		case "", schemas.KindPaymentSucceeded, schemas.KindInvoiceVoided, schemas.KindInvoiceUpdated, schemas.KindSubscriptionCancelled:
+			// In history every doubt comes before the failure, so its own time counts, and not when it was read.
+			if h.Reason != schemas.ReasonAmountInDoubt && (h.ClearedAt.IsZero() || !h.At.Before(f.OccurredAt)) {
+				return &h
+			}
+		default:
+		}
 	}
 	return nil
 }
 
-// doubtMoments says that the outcome may have been deleted, until one is seen. No other hold matters without a charge.
+// doubtMoments says that the outcome is not known, until one is seen. No other hold matters without a charge.
 func (s *step) doubtMoments(inv *invoice, f *schemas.PaymentFailed, open bool, end time.Time) []moment {
-	h, sh := inv.missingHistory(), inv.Shadow
+	h, sh := s.outcomeInDoubt(inv, f), inv.Shadow
 	if h == nil || open == sh.Held {
 		return nil
 	}
 	if sh.Held = open; open {
-		return []moment{{at: f.OccurredAt, kind: schemas.RecoveryHeld, reason: h.Reason, why: h.cause()}}
+		return []moment{{at: f.OccurredAt, kind: schemas.RecoveryHeld, reason: schemas.ReasonMissingHistory, why: h.cause()}}
 	}
-	return []moment{{at: end, kind: schemas.RecoveryReleased, reason: h.Reason, why: "The invoice's outcome has been seen."}}
+	return []moment{{at: end, kind: schemas.RecoveryReleased, reason: schemas.ReasonMissingHistory, why: "The invoice's outcome has been seen."}}
 }
 
 func (s *step) tell(inv *invoice, m moment) *schemas.RecoveryEvent {

@@ -10,11 +10,6 @@ import (
 	"github.com/recoup/recoup/schemas"
 )
 
-// hasStatus is false for a one-off invoice, which has a chain but no bearing on any subscription.
-func hasStatus(f *schemas.PaymentFailed) bool {
-	return f.SubscriptionID != "" && f.PaymentType != schemas.PaymentOneTime
-}
-
 const (
 	// mostUnpaid keeps a subscription's record well inside the size that Kafka accepts.
 	mostUnpaid = 1000
@@ -51,7 +46,8 @@ func (s *step) attach(inv *invoice, id string, reason schemas.Reason) {
 	if sub.ends(inv, f) || slices.Contains(sub.Unpaid, f.InvoiceID) || slices.Contains(sub.OneOffs, f.InvoiceID) {
 		return
 	}
-	inv.Holds = hasStatus(f)
+	// A one-off invoice has a chain, but no bearing on any subscription. A renewal may learn of its own from a later failure.
+	inv.Holds = f.PaymentType == schemas.PaymentRenewal || f.SubscriptionID != "" && f.PaymentType != schemas.PaymentOneTime
 	if !inv.Holds || f.OccurredAt.Before(sub.RenewedAt) && sub.RenewedBy != f.InvoiceID {
 		sub.OneOffs = append(sub.OneOffs, f.InvoiceID)
 		return

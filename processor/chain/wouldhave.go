@@ -63,6 +63,11 @@ func (s *step) ruledOut(inv *invoice, f *schemas.PaymentFailed, p *policy.Policy
 	if at := latest(c.MarkedAt, f.OccurredAt); c.marked(f.OccurredAt) && (first.at.IsZero() || at.Before(first.at)) {
 		first = giveUp(at, schemas.ReasonHardDecline, "the same payment method had a hard decline")
 	}
+	if s.isRemoved(inv.key, f.PaymentMethod) {
+		if at := latest(s.open(idKey(inv.key, f.PaymentMethod)).Card.RemovedAt.Truncate(time.Millisecond), f.OccurredAt); first.at.IsZero() || at.Before(first.at) {
+			first = giveUp(at, schemas.ReasonNotEligible, "the payment method was removed")
+		}
+	}
 	if at := latest(inv.Shadow.HaltedAt, f.OccurredAt); inv.Halted && (first.at.IsZero() || at.Before(first.at)) {
 		first = giveUp(at, schemas.ReasonNotEligible, "an operator stopped the chain")
 	}

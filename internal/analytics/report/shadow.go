@@ -26,7 +26,7 @@ var setNames = map[shadow.Set]string{
 	shadow.TakenBack: "Paid, then disputed or refunded",
 	shadow.Lapsed:    "Unpaid after 60 days",
 	shadow.Open:      "Still open",
-	shadow.Unknown:   "Not known, since history is missing",
+	shadow.Unknown:   "Not known, since an event is missing",
 
 	shadow.WouldTry:     "Tried at least once",
 	shadow.SettledFirst: "Nothing: paid or cancelled before its first attempt",

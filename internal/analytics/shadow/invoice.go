@@ -68,19 +68,25 @@ func (v *Invoice) ClosedBefore(at time.Time) bool {
 	return !v.ClosedAt.IsZero() && v.ClosedAt.Before(at)
 }
 
+// sameTry is how close two failures are if they are one decline that was reported twice.
+const sameTry = time.Minute
+
 // Tell takes an invoice's steps, at least one, in any order and with any repeats.
 func Tell(steps []Step) Invoice {
 	s := observe(steps)
 	slices.SortStableFunc(s.steps, func(a, b Step) int { return cmp.Compare(a.At, b.At) })
-	hard := false
+	hard, declinedAt := false, int64(0)
 	for _, step := range s.steps {
 		if s.moot(step) {
 			continue
 		}
 		switch s.Amount = step.Amount; {
 		case step.Type == schemas.RecoveryStarted:
-			hard = step.Hard
+			hard, declinedAt = step.Hard, step.At
+		case step.Type == schemas.RecoveryAttemptFailed && step.At-declinedAt < sameTry.Milliseconds():
+			hard = hard || step.Hard
 		case step.Type == schemas.RecoveryAttemptFailed:
+			declinedAt = step.At
 			if s.Tries++; hard {
 				s.TriesAfterHard++
 			}

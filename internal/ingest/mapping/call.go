@@ -65,6 +65,10 @@ func (c *call) Exec(frame *interpreter.ExecutionFrame) ref.Val {
 	if slices.ContainsFunc(args, isNull) {
 		return metNull()
 	}
+	if slices.Contains([]string{operators.Less, operators.LessEquals, operators.Greater, operators.GreaterEquals}, c.function) &&
+		(passesFor(args[0], args[1]) || passesFor(args[1], args[0])) {
+		return types.WrapErr(errUnconverted)
+	}
 	name := c.function + "()"
 	if operator, ok := operators.FindReverse(c.function); ok {
 		name = operator

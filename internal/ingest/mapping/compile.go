@@ -70,7 +70,7 @@ func (c *compiler) rules(key string, given []Rule) (rules []*rule) {
 }
 
 func (c *compiler) rule(key string, given Rule) *rule {
-	r := &rule{kind: given.Kind, event: events()[given.Kind], skipsDeletions: given.When == ""}
+	r := &rule{kind: given.Kind, event: events()[given.Kind], skipsDeletions: given.When == "", readsValue: len(given.Fields) == 0}
 	if given.When != "" {
 		var err error
 		r.when, err = compileCondition(given.When)
@@ -95,13 +95,15 @@ func (c *compiler) rule(key string, given Rule) *rule {
 	for _, path := range slices.Sorted(maps.Keys(given.Fields)) {
 		c.fail(key+".fields."+path, r.addField(path, given.Fields[path]))
 		r.skipsDeletions = r.skipsDeletions && !strings.Contains(given.Fields[path], "before")
+		r.readsValue = r.readsValue || strings.Contains(given.Fields[path], "value")
 	}
 	if _, ok := given.Fields["amount"]; !ok && r.event.find("amount") != nil {
 		c.fail(key+".fields.amount", errors.New("is required, since its unit cannot be guessed; write value.amount for minor units, "+
 			"or minor(value.amount, value.currency) for major ones"))
 	}
 	for _, f := range r.event.fields {
-		if r.target(f.name) == nil && (r.requires(f.name) || f.name == "subscription_id") {
+		// Leaving one of these out would charge after a cancellation, on a stolen card, or beside another system.
+		if r.target(f.name) == nil && (r.requires(f.name) || slices.Contains([]string{"subscription_id", "decline", "collected_by"}, f.name)) {
 			r.targets = append(r.targets, &target{name: f.name, field: f})
 		}
 	}

@@ -139,7 +139,10 @@ func (c *condition) run(s *scope) verdict {
 		yes := bool(b) != c.negated
 		return verdict{yes: yes, evidence: yes && !s.missed}
 	case err == nil:
-		return verdict{doubt: fmt.Errorf("a part of the condition gives %s, and not true or false", describe(v.Type()))}
+		return verdict{doubt: fmt.Errorf("a part of the condition gives %s, and not true or false", describe(v.Type())),
+			evidence: spelling(v) == spelling(types.Bool(!c.negated))}
+	case errors.Is(s.hidden, errNoBefore) && is[missing](err), errors.Is(s.hidden, errJSONText) && errors.Is(err, errShape):
+		return verdict{doubt: s.hidden, evidence: errors.Is(s.hidden, errJSONText)}
 	case is[missing](err) || errors.Is(err, errShape):
 		if c.namesText {
 			return verdict{}
@@ -147,5 +150,5 @@ func (c *condition) run(s *scope) verdict {
 		return verdict{doubt: err}
 	}
 	// Nobody knows what an unread record or an unfinished test would have shown, or whether "7" was meant as 7.
-	return verdict{doubt: err, evidence: is[unreadable](err) || errors.Is(err, errCost) || errors.Is(err, errAlike)}
+	return verdict{doubt: err, evidence: is[unreadable](err) || errors.Is(err, errCost) || errors.Is(err, errAlike) || errors.Is(err, errUnconverted)}
 }

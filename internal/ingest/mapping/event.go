@@ -22,6 +22,8 @@ type rule struct {
 	targets []*target
 	// skipsDeletions says that nothing in the rule asks for a deleted row.
 	skipsDeletions bool
+	// readsValue is false if the fields come from the key, the headers and the attributes alone.
+	readsValue bool
 }
 
 // target is a field of the event, and where it comes from: an expression, or parts, or both. With neither, it is the

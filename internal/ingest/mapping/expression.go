@@ -211,7 +211,7 @@ func constant(node interpreter.InterpretableV2) ref.Val {
 
 // eval gives neither a null nor an optional value. Its error is unreadable, missing or a problem.
 func (e *expression) eval(s *scope) (ref.Val, error) {
-	s.steps, s.missed, s.nullName = maxSteps, false, ""
+	s.steps, s.missed, s.nullName, s.hidden = maxSteps, false, "", nil
 	if e.text != nil {
 		return e.text, nil
 	}

@@ -82,6 +82,9 @@ type Set struct {
 // Topics are in the order of their names.
 func (s Set) Topics() []string { return slices.Sorted(maps.Keys(s.byTopic)) }
 
+// Has reports whether a topic is a source.
+func (s Set) Has(topic string) bool { return s.byTopic[topic].Topic != "" }
+
 // Kinds lists the kind of each of a topic's rules. It is empty unless the topic is a source.
 func (s Set) Kinds(topic string) (kinds []schemas.Kind) {
 	for _, rule := range s.byTopic[topic].Map {
@@ -90,7 +93,7 @@ func (s Set) Kinds(topic string) (kinds []schemas.Kind) {
 	return kinds
 }
 
-// Digest changes with whatever may change the events other than failures. It is empty if there are no sources.
+// Digest changes with whatever may change the events, but for a failure's fields other than its ids. It is empty if there are no sources.
 func (s Set) Digest() string {
 	if len(s.byTopic) == 0 {
 		return ""
@@ -100,10 +103,27 @@ func (s Set) Digest() string {
 		fmt.Fprintf(h, "%q\n", topic)
 		for _, rule := range s.byTopic[topic].Map {
 			if rule.Kind == schemas.KindPaymentFailed {
-				rule.Fields = nil
+				rule.Fields = rule.ids()
 			}
 			fmt.Fprintf(h, "%q %q %q\n", rule.When, rule.Kind, rule.Fields)
 		}
 	}
 	return hex.EncodeToString(h.Sum(nil)[:6])
+}
+
+// FailureDigest changes with whatever decides which invoices a source shows to have failed. It is empty if it shows none.
+func (s Set) FailureDigest(topic string) (digest string) {
+	h := sha256.New()
+	for _, rule := range s.byTopic[topic].Map {
+		// An earlier rule takes records from a later one.
+		if fmt.Fprintf(h, "%q\n", rule.When); rule.Kind == schemas.KindPaymentFailed {
+			fmt.Fprintf(h, "%q\n", rule.ids())
+			digest = hex.EncodeToString(h.Sum(nil)[:6])
+		}
+	}
+	return digest
+}
+
+func (r Rule) ids() map[string]string {
+	return map[string]string{"customer_id": r.Fields["customer_id"], "invoice_id": r.Fields["invoice_id"]}
 }

@@ -23,13 +23,16 @@ func pathOf(e ast.Expr) path {
 	return nil
 }
 
-// follow gives nil if the record has nothing there. ok is false if there is no path, or its variable cannot be read.
+// follow gives nil if the record has nothing there. ok is false if there is no path, or it cannot be followed.
 func (p path) follow(s *scope) (v *lazyjson.Value, ok bool) {
 	if p == nil {
 		return nil, false
 	}
 	v, err := s.variable(p[0])
-	for _, name := range p[1:] {
+	for i, name := range p[1:] {
+		if i < len(p)-2 && hides(v, name) != nil {
+			return nil, false
+		}
 		v = v.Get(name)
 	}
 	return v, err == nil

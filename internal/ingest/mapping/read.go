@@ -19,7 +19,7 @@ import (
 // Read returns the event in a record of any input topic. kind is the topic's, if it has one of its own.
 // An error that is codec.ErrUnavailable says nothing of the record.
 func (s Set) Read(ctx context.Context, c *codec.Codec, kind schemas.Kind, r *kgo.Record) (schemas.Input, error) {
-	if _, isSource := s.byTopic[r.Topic]; isSource {
+	if s.Has(r.Topic) {
 		event, _, err := s.Match(ctx, c, r)
 		return event, err
 	}
@@ -35,16 +35,19 @@ func (s Set) Read(ctx context.Context, c *codec.Codec, kind schemas.Kind, r *kgo
 
 // Match is Read for a record of a source. It also says which rule made the event.
 func (s Set) Match(ctx context.Context, c *codec.Codec, r *kgo.Record) (event schemas.Input, rule int, err error) {
-	if r.Value == nil {
+	in := &scope{record: envelope.Open(ctx, c, r)}
+	if r.Value == nil && !in.isBinaryEvent() {
 		return event, 0, ErrTombstone
 	}
-	in := &scope{record: envelope.Open(ctx, c, r)}
 	event, rule, err = in.match(s.rules[r.Topic])
 	if in.unavailable != nil {
 		return schemas.Input{}, 0, in.unavailable
 	}
 	return event, rule, err
 }
+
+// isBinaryEvent is true of a CloudEvent whose attributes are headers. It may say all that it has to in those.
+func (s *scope) isBinaryEvent() bool { return s.record.Headers().Get("ce_type") != nil }
 
 func (s *scope) match(rules []*rule) (schemas.Input, int, error) {
 	for i, r := range rules {
@@ -54,7 +57,7 @@ func (s *scope) match(rules []*rule) (schemas.Input, int, error) {
 			return schemas.Input{}, i, s.unavailable
 		case !v.yes && !v.blocks():
 			continue
-		case s.record.IsTombstone():
+		case s.record.IsTombstone() && (r.readsValue || !s.isBinaryEvent()):
 			return schemas.Input{}, i, ErrTombstone
 		case !v.yes:
 			return schemas.Input{}, i, newFault(i, &fieldError{"when", advise(v.doubt)}, s.suspects(r, rules[i+1:]))

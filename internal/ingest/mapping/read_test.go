@@ -113,3 +113,21 @@ func TestOneRuleReadsEveryEnvelope(t *testing.T) {
 		expect(t, name, outcome(set.Read(t.Context(), plain, "", r)), declinedEvent)
 	}
 }
+
+func TestACloudEventWithNoDataIsATombstoneOnlyToARuleThatNeedsData(t *testing.T) {
+	r := record("", "ce_specversion", "1.0", "ce_type", "ended", "ce_id", "1", "ce_time", "2027-01-01T00:00:00Z", "ce_subject", "sub_1", "ce_account", "7")
+	r.Value = nil
+	for customer, want := range map[string]string{"ce.account": `"customer_id":"7","subscription_id":"sub_1"`, "value.account": "tombstone"} {
+		set := compile(t, mapping.Rule{
+			When: `ce.type == "ended"`, Kind: schemas.KindSubscriptionCancelled, Fields: map[string]string{"customer_id": customer, "subscription_id": "ce.subject"},
+		})
+		expect(t, customer, outcome(set.Read(t.Context(), plain, "", r)), want)
+	}
+}
+
+func TestWhatForbidsAChargeIsReadEvenIfItIsNotListed(t *testing.T) {
+	set := compile(t, mapping.Rule{Kind: schemas.KindPaymentFailed, Fields: map[string]string{"amount": "value.total"}})
+	r := record(`{"event_id":"1","occurred_at":1798761600,"customer_id":1,"invoice_id":2,"payment_type":"one_time","total":5,"currency":"EUR",` +
+		`"decline":{"code":"stolen_card"},"collected_by":"legacy"}`)
+	expect(t, "unlisted", outcome(set.Read(t.Context(), plain, "", r)), `"decline":{"code":"stolen_card"},"collected_by":"legacy"`)
+}

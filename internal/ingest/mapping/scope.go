@@ -23,6 +23,8 @@ type scope struct {
 	missed bool
 	// nullName is the last null field that the running expression read.
 	nullName string
+	// hidden says why the running expression may miss a field that the producer did send or have.
+	hidden error
 	// unavailable is set once the registry has failed. No verdict on the record counts then.
 	unavailable error
 }
@@ -104,10 +106,13 @@ type problem string
 func (p problem) Error() string { return string(p) }
 
 const (
-	errType  = problem("a value has the wrong type for what is done with it")
-	errShape = problem("a field is looked for in something that is no object, or a key in a table that lacks it")
-	errAlike = problem(`two values that are compared differ only in type, as 7 and "7" do, or 1 and true; write the constant as the record does`)
-	errCost  = problem("the expression is over its cost limit; make it simpler, or the record's lists and texts shorter")
+	errType        = problem("a value has the wrong type for what is done with it")
+	errShape       = problem("a field is looked for in something that is no object, or a key in a table that lacks it")
+	errUnconverted = problem("a text is compared with a number, or a time with something else; convert it with double() or timestamp()")
+	errNoBefore    = problem("the change event does not show the row as it was; give the table REPLICA IDENTITY FULL, or test only the new row")
+	errJSONText    = problem("a field is looked for in a text that holds JSON; read it with json(), as in json(value.details).code")
+	errAlike       = problem(`two values that are compared differ only in type, as 7 and "7" do, or 1 and true; write the constant as the record does`)
+	errCost        = problem("the expression is over its cost limit; make it simpler, or the record's lists and texts shorter")
 )
 
 func is[E error](err error) bool {

@@ -97,7 +97,21 @@ func (o object) Get(key ref.Val) ref.Val {
 	if v.Kind() == lazyjson.Null {
 		o.scope.nullName = string(name)
 	}
+	if err := hides(o.json, string(name)); err != nil {
+		o.scope.hidden = err
+	}
 	return o.scope.value(v)
+}
+
+// hides says why nothing would be found inside a member, though the producer may have it.
+func hides(o *lazyjson.Value, name string) error {
+	switch v := o.Get(name); {
+	case name == "before" && v.Kind() == lazyjson.Null && o.Get("op").Text() == "u":
+		return errNoBefore
+	case v.Kind() == lazyjson.String && strings.HasPrefix(v.Text(), "{"):
+		return errJSONText
+	}
+	return nil
 }
 
 func (o object) Iterator() traits.Iterator {
@@ -172,8 +186,26 @@ func alike(a, b ref.Val) bool {
 	if a.Type() == b.Type() {
 		return false
 	}
+	if x, ok := exactOrText(a); ok && a.Type() == types.StringType != (b.Type() == types.StringType) {
+		if y, ok := exactOrText(b); ok {
+			return x.Cmp(y) == 0
+		}
+	}
 	x := spelling(a)
 	return x != "" && x == spelling(b)
+}
+
+// passesFor reports whether a text spells a number or a time, and the other value is one.
+func passesFor(text, other ref.Val) bool {
+	if text.Type() == other.Type() {
+		return false
+	} else if other.Type() == types.TimestampType {
+		_, err := instant(text)
+		return err == nil
+	}
+	_, isNumber := exact(other)
+	_, spellsOne := exactOrText(text)
+	return isNumber && spellsOne
 }
 
 // spelling is a scalar as a text, with 1 for true and 0 for false.

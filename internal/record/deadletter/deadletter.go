@@ -2,6 +2,7 @@
 package deadletter
 
 import (
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,6 +19,7 @@ const (
 	topicHeader     = "recoup-topic"
 	partitionHeader = "recoup-partition"
 	offsetHeader    = "recoup-offset"
+	originHeader    = "recoup-origin"
 	// cutHeader holds the original size of a record that was too large to keep whole.
 	cutHeader = "recoup-truncated"
 )
@@ -85,4 +87,22 @@ func Parse(r *kgo.Record) Letter {
 		Truncated: text(cutHeader) != "",
 		Original:  &kgo.Record{Topic: text(topicHeader), Key: r.Key, Value: r.Value, Headers: foreign(r.Headers)},
 	}
+}
+
+// Redriven notes on a record that it stands for the letter's original, whose place may have mattered.
+func (l Letter) Redriven(r *kgo.Record) *kgo.Record {
+	if _, has := kafkaio.Header(r.Headers, originHeader); !has {
+		r.Headers = append(r.Headers, kgo.RecordHeader{Key: originHeader, Value: fmt.Appendf(nil, "%s %d %d", l.Topic, l.Partition, l.Offset)})
+	}
+	return r
+}
+
+// Origin returns where a record lies, or lay before it was parked and redriven.
+func Origin(r *kgo.Record) (topic string, partition int32, offset int64) {
+	if text, has := kafkaio.Header(r.Headers, originHeader); has {
+		if _, err := fmt.Sscan(text, &topic, &partition, &offset); err == nil {
+			return topic, partition, offset
+		}
+	}
+	return r.Topic, r.Partition, r.Offset
 }

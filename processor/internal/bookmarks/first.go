@@ -113,7 +113,7 @@ func (b *Book) survey(ctx context.Context, at StartAt, names []string) (First, e
 	if at.Now {
 		taken = ends
 	} else if !at.Time.IsZero() {
-		if taken, err = b.listAfter(ctx, at.Time, names...); err != nil {
+		if taken, err = listAfter(ctx, b.env.Admin, at.Time, names...); err != nil {
 			return First{}, err
 		}
 	}
@@ -134,22 +134,21 @@ func (b *Book) survey(ctx context.Context, at StartAt, names []string) (First, e
 		first.Topics[topic] = h
 	}
 	for _, topic := range b.env.ClosingTopics() {
-		if !slices.Contains(names, topic) || !trimmed(b.bounds[topic]) {
+		if !slices.Contains(names, topic) {
 			continue
 		}
-		oldest, err := b.listAfter(ctx, time.UnixMilli(0), topic)
+		from, cut, err := wholeFrom(ctx, b.env, topic, b.bounds[topic])
 		if err != nil {
 			return First{}, err
-		}
-		if h := horizon(b.bounds[topic], oldest[topic], b.env.Clock.Now()); h.After(first.Horizon) {
-			first.Horizon = h.UTC()
+		} else if cut && from.After(first.Horizon) {
+			first.Horizon = from
 		}
 	}
 	return first, nil
 }
 
-func (b *Book) listAfter(ctx context.Context, at time.Time, names ...string) (kadm.ListedOffsets, error) {
-	listed, err := b.env.Admin.ListOffsetsAfterMilli(ctx, max(0, at.UnixMilli()), names...)
+func listAfter(ctx context.Context, admin *kadm.Client, at time.Time, names ...string) (kadm.ListedOffsets, error) {
+	listed, err := admin.ListOffsetsAfterMilli(ctx, max(0, at.UnixMilli()), names...)
 	if err = cmp.Or(err, listed.Error()); err != nil {
 		return nil, fmt.Errorf("look up the input topics' offsets by time: %w", err)
 	}

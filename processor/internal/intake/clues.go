@@ -33,6 +33,8 @@ type clues struct {
 	key string
 	// guessKey is the key of a source's record, which may be any sort of id.
 	guessKey string
+	// guessed says that a rule might have made other ids of these.
+	guessed bool
 	// texts has the strings of Avro or Protobuf whose layout is not recoup's.
 	texts []string
 }
@@ -72,7 +74,7 @@ func mappedClues(s mapping.Suspect, raw clues) *clues {
 	}
 	c := clues{invoices: one(s.InvoiceID), subscriptions: one(s.SubscriptionID), customers: one(s.CustomerID)}
 	if len(c.invoices)+len(c.subscriptions)+len(c.customers) == 0 {
-		c = clues{invoices: raw.invoices, subscriptions: raw.subscriptions, customers: raw.customers}
+		c = clues{invoices: raw.invoices, subscriptions: raw.subscriptions, customers: raw.customers, guessed: true}
 	}
 	if len(c.invoices)+len(c.subscriptions)+len(c.customers) == 0 {
 		c.texts, c.guessKey = raw.texts, raw.key

@@ -41,7 +41,7 @@ func doubts(topic schemas.Kind, r *kgo.Record, reason error, needsCustomer bool)
 		if len(found) == 0 && kind != schemas.KindPaymentFailed {
 			found, unplaced = c.guess(d), unplaced || !aboutMethod(kind)
 		}
-		unplaced = unplaced || needsCustomer && len(c.customers) == 0 && (kind == "" || stage.Closes(kind))
+		unplaced = unplaced || (c.guessed || needsCustomer && len(c.customers) == 0) && (kind == "" || stage.Closes(kind))
 		all = append(all, found...)
 	}
 	return all, unplaced

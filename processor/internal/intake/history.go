@@ -2,6 +2,7 @@ package intake
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"sync"
@@ -16,6 +17,7 @@ import (
 	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/internal/kafka/offsets"
 	"github.com/recoup/recoup/internal/kafka/txloop"
+	"github.com/recoup/recoup/internal/record/deadletter"
 	"github.com/recoup/recoup/internal/record/nearmiss"
 	"github.com/recoup/recoup/internal/record/wire"
 	"github.com/recoup/recoup/processor/chain"
@@ -35,15 +37,17 @@ type History struct {
 	env        stage.Env
 	book       *bookmarks.Book
 	first      bookmarks.First
+	handover   chain.Handover
 	contacts   ContactSink
 	nearMisses *nearmiss.Reporter
-	ordered    atomic.Bool
+	// joined is set once this process's intake has had an assignment.
+	joined, ordered atomic.Bool
 }
 
 // NewHistory returns one that must be run beside intake. contacts may be nil.
-func NewHistory(env stage.Env, book *bookmarks.Book, contacts ContactSink) *History {
+func NewHistory(env stage.Env, book *bookmarks.Book, handover chain.Handover, contacts ContactSink) *History {
 	h := &History{
-		env: env, book: book, first: book.First(), contacts: contacts, nearMisses: nearmiss.NewReporter(env.Metrics.NearMisses, env.Log),
+		env: env, book: book, first: book.First(), handover: handover, contacts: contacts, nearMisses: nearmiss.NewReporter(env.Metrics.NearMisses, env.Log),
 	}
 	h.ordered.Store(len(h.ahead()) == 0 && !h.rulesChanged())
 	return h
@@ -53,6 +57,21 @@ func (h *History) open(ctx context.Context, env stage.Env, a *txloop.Assignment)
 	return &intake{Env: env, ctx: ctx, kinds: env.InputTopics(), partitions: a.Partitions, history: h}
 }
 
+// join is intake's check at each assignment. A process with new rules brings one about for every member, so from then on
+// none passes over a record by the old ones.
+func (h *History) join(ctx context.Context) error {
+	if own := h.env.Sources.Digest(); own != "" {
+		inForce, _, err := meta.Get[string](ctx, h.env.Meta, meta.SourcesKey)
+		if err != nil {
+			return err
+		} else if inForce != own {
+			return errors.New("another process has changed the sources")
+		}
+	}
+	h.joined.Store(true)
+	return nil
+}
+
 func (h *History) rulesChanged() bool { return h.book.SourcesRead() != h.env.Sources.Digest() }
 
 func (h *History) group() string { return wire.HistoryGroupOf(h.env.Sources.Digest()) }
@@ -60,10 +79,10 @@ func (h *History) group() string { return wire.HistoryGroupOf(h.env.Sources.Dige
 // ahead returns the topics whose history goes before the failures.
 func (h *History) ahead() (names []string) {
 	for topic := range h.env.InputTopics() {
-		spans := slices.Collect(maps.Values(h.first.Topics[topic].Partitions))
-		waits := !h.book.Ordered() && slices.ContainsFunc(spans, func(s bookmarks.Span) bool { return s.Start < s.End })
-		if slices.Contains(h.env.Sources.Topics(), topic) {
-			waits = h.rulesChanged()
+		waits := h.rulesChanged()
+		if !h.env.Sources.Has(topic) {
+			spans := slices.Collect(maps.Values(h.first.Topics[topic].Partitions))
+			waits = !h.book.Ordered() && slices.ContainsFunc(spans, func(s bookmarks.Span) bool { return s.Start < s.End })
 		}
 		if waits && !h.env.OnlyFailures(topic) {
 			names = append(names, topic)
@@ -79,12 +98,16 @@ func (h *History) blocks(kind schemas.Kind) bool {
 
 // passesOver reports whether a failure is from before kafka.start_at.
 func (h *History) passesOver(r *kgo.Record) bool {
-	return r.Offset < h.first.Span(r.Topic, r.Partition).Failures
+	topic, partition, offset := deadletter.Origin(r)
+	return offset < h.first.Span(topic, partition).Failures
 }
 
 // doubt returns the hold of a failure from before the first start, if what closed its debt may have been deleted.
 func (h *History) doubt(r *kgo.Record, f *schemas.PaymentFailed) *chain.Doubt {
-	if h.first.Horizon.IsZero() || !f.OccurredAt.Before(h.first.Horizon) || r.Offset >= h.first.Span(r.Topic, r.Partition).End {
+	if h.first.Horizon.IsZero() || !f.OccurredAt.Before(h.first.Horizon) {
+		return nil
+	}
+	if topic, partition, offset := deadletter.Origin(r); offset >= h.first.Span(topic, partition).End {
 		return nil
 	}
 	return &chain.Doubt{CustomerID: f.CustomerID, InvoiceID: f.InvoiceID, At: h.first.Horizon, Missing: true}
@@ -113,7 +136,7 @@ func (h *History) Run(ctx context.Context) (err error) {
 	}
 	var wait time.Duration
 	if h.rulesChanged() && h.book.SourcesRead() != "" {
-		wait = 2 * meta.SourcesPoll // until then, a process with the earlier rules may still be passing records over
+		wait = 2 * meta.SourcesPoll // a process that takes a crashed one's place brings about no assignment
 	}
 	for ; sleep.For(ctx, wait) == nil; wait = 200 * time.Millisecond {
 		if h.finish(ctx) {
@@ -132,6 +155,9 @@ func (h *History) finish(ctx context.Context) bool {
 	// Once another process has said so, its intake runs ahead of a preview that may never catch up.
 	if read, _, err := meta.Get[string](ctx, h.env.Meta, meta.SourcesReadKey); err == nil && h.rulesChanged() && read == h.env.Sources.Digest() {
 		return true
+	}
+	if !h.joined.Load() {
+		return false
 	}
 	behind, err := h.behind(ctx)
 	return err == nil && behind == 0 && h.book.SetOrdered(ctx) == nil
@@ -154,7 +180,7 @@ func (h *History) behind(ctx context.Context) (total int64, err error) {
 	for topic, partitions := range bounds {
 		for id, b := range partitions {
 			end := h.first.Span(topic, id).End
-			if slices.Contains(h.env.Sources.Topics(), topic) {
+			if h.env.Sources.Has(topic) {
 				end = max(end, taken[topic][id].At)
 			}
 			b.End = min(b.End, end)

@@ -33,6 +33,9 @@ func New(env stage.Env, history *History, yield func() bool) *txloop.Loop {
 		Backlog: 1000,
 		Options: fetching(env),
 		Open: func(ctx context.Context, a *txloop.Assignment) (txloop.Stage, error) {
+			if err := history.join(ctx); err != nil {
+				return nil, err
+			}
 			in := history.open(ctx, env, a)
 			in.throttle = throttle{Env: env, yield: yield, written: map[int32]int64{}}
 			return in, nil
@@ -127,12 +130,21 @@ func (in *intake) drain(tx *txloop.Tx, p *txloop.Partition, limit int) error {
 	return nil
 }
 
-func (in *intake) park(tx *txloop.Tx, r *kgo.Record, reason error) error {
+// doubt passes on what to hold for a record that cannot be read, and reports whether that may miss its chains.
+func (in *intake) doubt(tx *txloop.Tx, r *kgo.Record, reason error) (unplaced bool) {
 	all, unplaced := doubts(in.kinds[r.Topic], r, reason, in.PerCustomerIDs)
 	for _, doubt := range all {
+		// Only a time can show that the failure's invoice is the old system's.
+		if doubt.At.IsZero() && plausible(r.Timestamp) && in.history.handover.Precedes(r.Timestamp) {
+			doubt.At = r.Timestamp.UTC().Truncate(time.Millisecond)
+		}
 		in.forward(tx, doubt.CustomerID, chain.Input{Doubt: &doubt})
 	}
-	if unplaced {
+	return unplaced
+}
+
+func (in *intake) park(tx *txloop.Tx, r *kgo.Record, reason error) error {
+	if in.doubt(tx, r, reason) {
 		tx.AfterCommit(func() error {
 			in.Metrics.Unplaced.WithLabelValues(r.Topic).Inc()
 			in.Log.Error("a parked record may be a closing event, and does not show whose it is, so its invoice may still be charged; "+

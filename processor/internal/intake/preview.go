@@ -63,12 +63,16 @@ func (v *preview) pass(tx *txloop.Tx, r *kgo.Record, event schemas.Input, fault 
 	case fault == nil && event.ContactUpdated == nil:
 		v.forward(tx, event.Envelope().CustomerID, chain.Input{Event: &event, Traceparent: traceparent(r)})
 	case fault == nil:
-	case last && slices.ContainsFunc(suspects("", r, fault), func(s suspect) bool { return s.kind != schemas.KindPaymentFailed }):
+	case last && isNews(fault):
 		return v.park(tx, r, fault)
 	default:
-		for _, doubt := range Doubts("", r, fault) {
-			v.forward(tx, doubt.CustomerID, chain.Input{Doubt: &doubt})
-		}
+		v.doubt(tx, r, fault)
 	}
 	return nil
+}
+
+// isNews reports whether a changed rule may be why a record cannot be mapped, and it may be more than a failure.
+func isNews(fault error) bool {
+	f, ok := errors.AsType[*mapping.Fault](fault)
+	return ok && f.Field != "" && slices.ContainsFunc(f.Suspects, func(s mapping.Suspect) bool { return s.Kind != schemas.KindPaymentFailed })
 }
