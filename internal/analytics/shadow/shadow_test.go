@@ -43,6 +43,8 @@ func TestAnInvoicesStory(t *testing.T) {
 		"started hard 0; attempt_skipped hard_decline 0; attempt_failed hard 24; stopped cancelled 48": "[cancelled hard_decline retried tried_after_hard_decline] 1000, 1 tries, 0 attempts",
 		"started hard 0; attempt_skipped hard_decline 0; recovered paid_elsewhere 48":                  "[paid hard_decline paid_after_giving_up] 1000, 0 tries, 0 attempts",
 		begun + "stopped exhausted 1440; stopped cancelled 5":                                          "[cancelled settled_first] 1000, 0 tries, 0 attempts",
+		// One decline is reported twice.
+		"started soft 0; attempt_failed soft 0": "[open not_yet] 1000, 0 tries, 0 attempts",
 		// A hard decline is read late.
 		begun + "attempt_skipped shadow 36; attempt_failed hard 20; attempt_skipped hard_decline 20": "[open would_try retried] 1000, 1 tries, 1 attempts",
 
