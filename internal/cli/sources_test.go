@@ -20,7 +20,7 @@ func TestASourcesDeadLettersAreRedrivenAsEventsAndKeepTheirPlace(t *testing.T) {
 	testkit.Must(r.Admin.CreateTopic(t.Context(), 1, 1, nil, topic))
 	withAmount := func(amount string) *shell {
 		s := newShell(t, fmt.Sprintf("kafka: {brokers: [%s], topic_prefix: %s, partitions: 2}\n"+
-			"sources: [{topic: %s, map: [{when: has(value.total), kind: payment.failed, fields: {amount: '%s'}}]}]",
+			"sources: [{topic: %s, map: [{when: has(value.total), kind: payment.failed, fields: {amount: '%s'}}, {when: has(value.void), kind: invoice.voided}]}]",
 			strings.Join(k.Brokers, ","), k.TopicPrefix, topic, amount))
 		r.Config.Sources = testkit.Must(config.Load(s.config, nil)).Sources
 		return s

@@ -40,7 +40,8 @@ func (m *Sample) noteUnread(index int, rule mapping.Rule, r envelope.Record) {
 	for _, field := range payload.Event.Members() {
 		path := restraints[rule.Kind][unpunctuated(strings.ToLower(field.Name))]
 		whole, _, _ := strings.Cut(path, ".")
-		if path == "" || field.Value.Kind() == lazyjson.Null || rule.Fields[path] != "" || rule.Fields[whole] != "" {
+		readUnlisted := field.Name == "decline" || field.Name == "collected_by"
+		if path == "" || readUnlisted || field.Value.Kind() == lazyjson.Null || rule.Fields[path] != "" || rule.Fields[whole] != "" {
 			continue
 		}
 		if field.Value.Kind() == lazyjson.Object {
