@@ -27,6 +27,6 @@ func TestAnUnreadFieldThatRestrainsAChargeComesWithItsLine(t *testing.T) {
 		t.Errorf("want 3 such warnings:\n%s", v.text)
 	}
 	examine("decline.code: value.reason", "collected_by: value.collectedBy", `"declined"`, `"declined" && value.?collection.orValue("") != "x"`).
-		finds(doctor.Warning, "`decline: value.decline`").finds(doctor.Warning, "`decline.code: value[\"decline-code\"]`").
-		neverSays("field collectedBy", "field collection")
+		finds(doctor.Warning, "`decline.code: value[\"decline-code\"]`").
+		neverSays("`decline: value.decline`", "field collectedBy", "field collection")
 }
