@@ -147,8 +147,8 @@ func (p *Processor) runPipeline(ctx context.Context, s *supervisor, client *kgo.
 		}
 	})
 	group.Go(func() {
-		if p.readsInputs() && p.awaitOtherSources(ctx) == nil {
-			p.cfg.Log.Error("stopping the stages", "cause", errOtherSources)
+		if p.readsInputs() && p.awaitOtherSources(ctx, built.book.SourcesRead()) == nil {
+			p.cfg.Log.Warn("another process has run with other sources or rules; stopping the stages to see whose count")
 			stop()
 		}
 	})

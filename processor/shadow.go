@@ -12,6 +12,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/recoup/recoup/internal/ingest/mapping"
 	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/internal/kafka/txloop"
 	"github.com/recoup/recoup/processor/chain"
@@ -42,11 +43,11 @@ func (m mode) fixed(now time.Time) bool {
 	return !m.Shadow || !m.LiveAt.IsZero() && !now.Add(notice).Before(m.LiveAt)
 }
 
-// known says since when shadow mode has read all of a topic's failures, and under which conditions.
+// known says since when shadow mode has read all of a topic's failures, and under which rules.
 type known struct {
-	Conditions string    `json:"conditions,omitempty"`
-	From       time.Time `json:"from,omitzero"`
-	Cut        bool      `json:"cut,omitempty"`
+	mapping.Reach
+	From time.Time `json:"from,omitzero"`
+	Cut  bool      `json:"cut,omitempty"`
 }
 
 // readMode returns what the entries come to. It has no time if there are none.
@@ -165,27 +166,24 @@ func (p *Processor) contradicts(m mode, now time.Time) error {
 // noteKnown records how far back the failures go of each topic that is new, or whose rules now find other ones.
 // passesOver says that kafka.start_at leaves out a new topic's old failures.
 func (p *Processor) noteKnown(ctx context.Context, env stage.Env, passesOver bool) error {
-	conditions := map[string]string{env.Names.Input(schemas.KindPaymentFailed): ""}
+	names := append(env.Sources.Topics(), env.Names.Input(schemas.KindPaymentFailed))
 	if env.HasInputs {
-		conditions[env.Names.Of(topics.Inputs)] = ""
-	}
-	for _, topic := range env.Sources.Topics() {
-		conditions[topic] = cmp.Or(env.Sources.FailureDigest(topic), noFailures)
+		names = append(names, env.Names.Of(topics.Inputs))
 	}
 	recorded, err := meta.List[known](ctx, env.Meta, knownPrefix)
 	if err != nil {
 		return err
 	}
 	var entries []meta.Entry
-	for topic, digest := range conditions {
+	for _, topic := range names {
 		old, found := recorded[knownPrefix+topic]
-		k := known{Conditions: digest}
+		k := known{env.Sources.Reach(topic), old.From, old.Cut}
 		switch {
-		case found && old.Conditions == digest:
-			continue
-		case found, passesOver && digest != "" && digest != noFailures:
+		case k.Exceeds(old.Reach) && (found || passesOver):
 			k.From, k.Cut = env.Clock.Now().UTC().Truncate(time.Millisecond), true // what was passed over is not read again
-		case digest != noFailures:
+		case found && !old.Exceeds(k.Reach):
+			continue
+		case !found && (len(k.Takes) > 0 || !env.Sources.Has(topic)):
 			if k.From, k.Cut, err = bookmarks.WholeFrom(ctx, env, topic); err != nil {
 				return err
 			}
@@ -194,9 +192,6 @@ func (p *Processor) noteKnown(ctx context.Context, env stage.Env, passesOver boo
 	}
 	return meta.PutAll(ctx, env.Meta, entries...)
 }
-
-// noFailures stands for the conditions of a source that has no rule for them.
-const noFailures = "none"
 
 // forgetKnown is for state that is lost, and with it the list of the old system's invoices.
 func forgetKnown(ctx context.Context, t meta.Topic, now time.Time) error {

@@ -99,17 +99,25 @@ func (p *Processor) checkSources(ctx context.Context, admin *kadm.Client, existi
 	return problems, nil
 }
 
-// awaitOtherSources returns nil once another process has claimed other sources, or else when ctx ends.
-func (p *Processor) awaitOtherSources(ctx context.Context) error {
-	for {
+// awaitOtherSources returns nil once another process has claimed other sources, or else when ctx ends. It also does if one that
+// was overruled has since marked the history as read under its own rules, which only a new reading undoes. read is the mark at the start.
+func (p *Processor) awaitOtherSources(ctx context.Context, read string) error {
+	for own := p.mappings.Digest(); ; {
 		if err := sleep.For(ctx, meta.SourcesPoll); err != nil {
 			return err
 		}
 		limited, cancel := context.WithTimeout(ctx, time.Minute)
 		inForce, _, err := meta.Get[string](limited, p.meta(), meta.SourcesKey)
+		latest := read
+		if err == nil {
+			latest, _, err = meta.Get[string](limited, p.meta(), meta.SourcesReadKey)
+		}
 		cancel()
-		if err == nil && inForce != p.mappings.Digest() {
+		if err != nil {
+			continue
+		} else if inForce != own || latest != own && latest != read {
 			return nil
 		}
+		read = latest
 	}
 }

@@ -337,3 +337,37 @@ func TestTheHistoryOfACompactedSourceIsHeld(t *testing.T) {
 		t.Errorf("no warning in %v", problems)
 	}
 }
+
+func TestANewRuleParksAnUnreadableRecordThatWasPassedOverAndOnlyOnce(t *testing.T) {
+	t.Parallel()
+	s := newShop(t)
+	byHeader := func(rule processor.SourceRule, name string) processor.SourceRule {
+		rule.When = fmt.Sprintf("headers.type == %q", name)
+		return rule
+	}
+	s.use(byHeader(declinedRule, "declined"), byHeader(paidRule, "paid"))
+	p := s.Run(processor.Intake)
+	for _, name := range []string{"paid", "left"} {
+		s.Produce(&kgo.Record{Topic: s.topic, Value: []byte("not JSON"), Headers: []kgo.RecordHeader{{Key: "type", Value: []byte(name)}}})
+	}
+	s.AwaitConsumed(wire.IntakeGroup, "shop")
+	p.Stop()
+	s.use(byHeader(declinedRule, "declined"), byHeader(paidRule, "paid"), byHeader(leftRule, "left"))
+	p = s.Run(processor.Intake)
+	s.Produce(s.noise(1)...)
+	s.AwaitConsumed(wire.IntakeGroup, "shop")
+	if letters, alarms := len(s.Records(topics.DeadLetters)), p.Metric("recoup_unplaced_dead_letters_total"); letters != 2 || alarms != 1 {
+		t.Errorf("%d dead letters and %v new alarms, want 2 and 1", letters, alarms)
+	}
+}
+
+func TestChargingGoesOnAfterAnOverruledProcessHasFinishedItsReading(t *testing.T) {
+	t.Parallel()
+	s := newShop(t)
+	s.Run()
+	s.say("declined", "a")
+	s.Await("a", schemas.RecoveryStarted)
+	s.Must(meta.Put(t.Context(), s.meta(), meta.SourcesReadKey, "other"))
+	s.Clock.Advance(13 * time.Hour)
+	s.Await("a", schemas.RecoveryRecovered)
+}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"cel.dev/cel-go/common/ast"
 	"cel.dev/cel-go/common/operators"
@@ -141,7 +142,7 @@ func (c *condition) run(s *scope) verdict {
 	case err == nil:
 		return verdict{doubt: fmt.Errorf("a part of the condition gives %s, and not true or false", describe(v.Type())),
 			evidence: spelling(v) == spelling(types.Bool(!c.negated))}
-	case errors.Is(s.hidden, errNoBefore) && is[missing](err), errors.Is(s.hidden, errJSONText) && errors.Is(err, errShape):
+	case errors.Is(s.hidden, errNoBefore) && is[missing](err), errors.Is(s.hidden, errJSONText) && errors.Is(err, errShape) && c.asksFor(s.hiding):
 		return verdict{doubt: s.hidden, evidence: errors.Is(s.hidden, errJSONText)}
 	case is[missing](err) || errors.Is(err, errShape):
 		if c.namesText {
@@ -151,4 +152,12 @@ func (c *condition) run(s *scope) verdict {
 	}
 	// Nobody knows what an unread record or an unfinished test would have shown, or whether "7" was meant as 7.
 	return verdict{doubt: err, evidence: is[unreadable](err) || errors.Is(err, errCost) || errors.Is(err, errAlike) || errors.Is(err, errUnconverted)}
+}
+
+// asksFor reports whether a text is a JSON object with a field that the test names.
+func (c *condition) asksFor(text *lazyjson.Value) bool {
+	inner, ok := lazyjson.Parse([]byte(text.Text()))
+	return ok && slices.ContainsFunc(inner.Members(), func(m lazyjson.Member) bool {
+		return m.Name != "" && (strings.Contains(c.test.source, "."+m.Name) || strings.Contains(c.test.source, `["`+m.Name))
+	})
 }

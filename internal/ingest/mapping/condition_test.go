@@ -66,6 +66,8 @@ func TestWhen(t *testing.T) {
 		{`value.details.state == "ended"`, `{"details":"{\"state\":\"ended\"}"}`, fault},
 		{`json(value.details).state == "ended"`, `{"details":"{\"state\":\"ended\"}"}`, yes},
 		{`json(value.details).state == "ended"`, `{"details":"{}"}`, no},
+		{`value.details.state == "ended"`, `{"details":"{{template}}"}`, no},
+		{`value.details.state == "ended"`, `{"details":"{\"page\":1}"}`, no},
 		{`value.before.state == "open" && value.after.state == "paid"`, `{"op":"u","before":null,"after":{"state":"paid"}}`, fault},
 		{`value.before.state == "open" && value.after.state == "paid"`, `{"op":"u","before":null,"after":{"state":"open"}}`, no},
 		{`value.before.state == "open" && value.after.state == "paid"`, `{"op":"c","before":null,"after":{"state":"paid"}}`, no},

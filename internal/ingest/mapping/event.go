@@ -2,6 +2,7 @@ package mapping
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"sync"
@@ -81,9 +82,13 @@ func (r *rule) appendEvent(to []byte, s *scope) (_ []byte, err error) {
 		return r.appendPayload(to, s)
 	}
 	for _, t := range r.targets {
-		if to, err = t.appendTo(to, s); err != nil {
-			return nil, err
+		if to, err = t.appendTo(to, s); err == nil {
+			continue
 		}
+		if bad, ok := errors.AsType[*fieldError](err); ok && t.from == nil && t.parts == nil {
+			err = &fieldError{bad.path, fmt.Errorf("%w; it is read from the payload because the rule does not list it, so list it under fields", bad.err)}
+		}
+		return nil, err
 	}
 	return to, nil
 }

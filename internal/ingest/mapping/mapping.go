@@ -111,17 +111,36 @@ func (s Set) Digest() string {
 	return hex.EncodeToString(h.Sum(nil)[:6])
 }
 
-// FailureDigest changes with whatever decides which invoices a source shows to have failed. It is empty if it shows none.
-func (s Set) FailureDigest(topic string) (digest string) {
-	h := sha256.New()
-	for _, rule := range s.byTopic[topic].Map {
-		// An earlier rule takes records from a later one.
-		if fmt.Fprintf(h, "%q\n", rule.When); rule.Kind == schemas.KindPaymentFailed {
-			fmt.Fprintf(h, "%q\n", rule.ids())
-			digest = hex.EncodeToString(h.Sum(nil)[:6])
+// Reach says, in digests, which invoices a source's rules show to have failed.
+type Reach struct {
+	// Takes has each rule for failures, and Yields each earlier rule that may take records from one.
+	Takes  []string `json:"takes,omitempty"`
+	Yields []string `json:"yields,omitempty"`
+}
+
+// Reach is empty if a topic has no rule for failures.
+func (s Set) Reach(topic string) (reach Reach) {
+	digest := func(parts ...string) string { return fmt.Sprintf("%.6x", sha256.Sum256(fmt.Appendf(nil, "%q", parts))) }
+	rules := s.byTopic[topic].Map
+	for i, rule := range rules {
+		if rule.Kind != schemas.KindPaymentFailed {
+			continue
+		}
+		reach.Takes = append(reach.Takes, digest(rule.When, fmt.Sprintf("%q", rule.ids())))
+		for _, earlier := range rules[:i] {
+			reach.Yields = append(reach.Yields, digest(rule.When, earlier.When))
 		}
 	}
-	return digest
+	return reach
+}
+
+// Exceeds reports whether these rules may find a failure that the earlier ones did not.
+func (r Reach) Exceeds(earlier Reach) bool {
+	return !within(r.Takes, earlier.Takes) || !within(earlier.Yields, r.Yields)
+}
+
+func within(some, all []string) bool {
+	return !slices.ContainsFunc(some, func(one string) bool { return !slices.Contains(all, one) })
 }
 
 func (r Rule) ids() map[string]string {

@@ -130,4 +130,18 @@ func TestWhatForbidsAChargeIsReadEvenIfItIsNotListed(t *testing.T) {
 	r := record(`{"event_id":"1","occurred_at":1798761600,"customer_id":1,"invoice_id":2,"payment_type":"one_time","total":5,"currency":"EUR",` +
 		`"decline":{"code":"stolen_card"},"collected_by":"legacy"}`)
 	expect(t, "unlisted", outcome(set.Read(t.Context(), plain, "", r)), `"decline":{"code":"stolen_card"},"collected_by":"legacy"`)
+	r.Value = []byte(strings.Replace(string(r.Value), `"legacy"`, "[]", 1))
+	expect(t, "another meaning", outcome(set.Read(t.Context(), plain, "", r)), "because the rule does not list it")
+}
+
+func TestOnlyRulesThatMayFindMoreFailuresExceedTheEarlierOnes(t *testing.T) {
+	ended, wider := always(`value.name == "ended"`, schemas.KindSubscriptionCancelled), declined
+	wider.When = `value.name == "charge_declined"`
+	alone, behind := compile(t, declined).Reach(topic), compile(t, ended, declined).Reach(topic)
+	if behind.Exceeds(alone) || compile(t, declined, ended).Reach(topic).Exceeds(alone) {
+		t.Error("a further rule of another kind is taken to find more failures")
+	}
+	if !alone.Exceeds(behind) || !compile(t, wider).Reach(topic).Exceeds(alone) {
+		t.Error("a wider rule, or one that no longer yields to another, is taken to find no more")
+	}
 }

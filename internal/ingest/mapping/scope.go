@@ -25,6 +25,8 @@ type scope struct {
 	nullName string
 	// hidden says why the running expression may miss a field that the producer did send or have.
 	hidden error
+	// hiding is the member that hidden is about.
+	hiding *lazyjson.Value
 	// unavailable is set once the registry has failed. No verdict on the record counts then.
 	unavailable error
 }

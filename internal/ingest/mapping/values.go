@@ -98,7 +98,7 @@ func (o object) Get(key ref.Val) ref.Val {
 		o.scope.nullName = string(name)
 	}
 	if err := hides(o.json, string(name)); err != nil {
-		o.scope.hidden = err
+		o.scope.hidden, o.scope.hiding = err, v
 	}
 	return o.scope.value(v)
 }

@@ -110,13 +110,17 @@ func PutAll(ctx context.Context, t Topic, entries ...Entry) error {
 		}
 		records = append(records, &kgo.Record{Topic: t.Names.Of(topics.Meta), Key: []byte(e.Key), Value: text})
 	}
+	return t.write(ctx, records...)
+}
+
+func (t Topic) write(ctx context.Context, records ...*kgo.Record) error {
 	client, err := kgo.NewClient(append(slices.Clip(t.Options), kgo.RecordPartitioner(kgo.ManualPartitioner()))...)
 	if err != nil {
 		return fmt.Errorf("configure the Kafka client: %w", err)
 	}
 	defer client.Close()
 	if err := client.ProduceSync(ctx, records...).FirstErr(); err != nil {
-		return fmt.Errorf("write %q to %s: %w", entries[0].Key, records[0].Topic, err)
+		return fmt.Errorf("write %q to %s: %w", records[0].Key, records[0].Topic, err)
 	}
 	return nil
 }

@@ -105,16 +105,7 @@ func List[T any](ctx context.Context, t Topic, prefix string) (Latest[T], error)
 
 // Remove deletes a key.
 func Remove(ctx context.Context, t Topic, key string) error {
-	client, err := kgo.NewClient(t.Options...)
-	if err != nil {
-		return fmt.Errorf("configure the Kafka client: %w", err)
-	}
-	defer client.Close()
-	r := &kgo.Record{Topic: t.Names.Of(topics.Meta), Key: []byte(key)}
-	if err := client.ProduceSync(ctx, r).FirstErr(); err != nil {
-		return fmt.Errorf("delete %q from %s: %w", key, r.Topic, err)
-	}
-	return nil
+	return t.write(ctx, &kgo.Record{Topic: t.Names.Of(topics.Meta), Key: []byte(key)})
 }
 
 // Until returns the topic with clients that give up when ctx ends. A write that has been sent would otherwise wait for

@@ -10,10 +10,14 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/recoup/recoup/internal/ingest/mapping"
+	"github.com/recoup/recoup/internal/kafka/kafkaio"
+	"github.com/recoup/recoup/internal/kafka/meta"
 	"github.com/recoup/recoup/internal/kafka/txloop"
 	"github.com/recoup/recoup/internal/record/codec"
+	"github.com/recoup/recoup/internal/record/deadletter"
 	"github.com/recoup/recoup/processor/chain"
 	"github.com/recoup/recoup/schemas"
+	"github.com/recoup/recoup/topics"
 )
 
 // preview is the pass over topics of several kinds for all but their failures. It leaves contacts and dead letters to
@@ -21,14 +25,16 @@ import (
 type preview struct {
 	*intake
 	taken kadm.OffsetResponses
+	// parked has the records that are dead letters already. It is read when the first fault needs it.
+	parked map[meta.Place]bool
 }
 
-func (h *History) previewLoop(topics []string) *txloop.Loop {
+func (h *History) previewLoop(names []string) *txloop.Loop {
 	return h.env.Loop(txloop.Config{
-		Group: h.group(), Topics: topics, Backlog: 1000, Options: fetching(h.env),
+		Group: h.group(), Topics: names, Backlog: 1000, Options: fetching(h.env),
 		Open: func(ctx context.Context, a *txloop.Assignment) (txloop.Stage, error) {
 			taken, err := h.taken(ctx)
-			return &preview{h.open(ctx, h.env, a), taken}, err
+			return &preview{intake: h.open(ctx, h.env, a), taken: taken}, err
 		},
 	})
 }
@@ -63,16 +69,36 @@ func (v *preview) pass(tx *txloop.Tx, r *kgo.Record, event schemas.Input, fault 
 	case fault == nil && event.ContactUpdated == nil:
 		v.forward(tx, event.Envelope().CustomerID, chain.Input{Event: &event, Traceparent: traceparent(r)})
 	case fault == nil:
-	case last && isNews(fault):
-		return v.park(tx, r, fault)
+	case last && !onlyFailure(fault):
+		return v.parkOnce(tx, r, fault)
 	default:
 		v.doubt(tx, r, fault)
 	}
 	return nil
 }
 
-// isNews reports whether a changed rule may be why a record cannot be mapped, and it may be more than a failure.
-func isNews(fault error) bool {
+func onlyFailure(fault error) bool {
 	f, ok := errors.AsType[*mapping.Fault](fault)
-	return ok && f.Field != "" && slices.ContainsFunc(f.Suspects, func(s mapping.Suspect) bool { return s.Kind != schemas.KindPaymentFailed })
+	return ok && len(f.Suspects) > 0 && !slices.ContainsFunc(f.Suspects, func(s mapping.Suspect) bool { return s.Kind != schemas.KindPaymentFailed })
+}
+
+// parkOnce is for a record that the earlier rules may have passed over, or may have parked too.
+func (v *preview) parkOnce(tx *txloop.Tx, r *kgo.Record, fault error) error {
+	if v.parked == nil {
+		parked := map[meta.Place]bool{}
+		err := kafkaio.ScanAll(v.ctx, v.Options, v.Names.Of(topics.DeadLetters), func(r *kgo.Record) error {
+			l := deadletter.Parse(r)
+			parked[meta.Place{Topic: l.Topic, Partition: l.Partition, Offset: l.Offset}] = true
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		v.parked = parked
+	}
+	if v.parked[meta.Place{Topic: r.Topic, Partition: r.Partition, Offset: r.Offset}] {
+		v.doubt(tx, r, fault)
+		return nil
+	}
+	return v.park(tx, r, fault)
 }
